@@ -1,0 +1,50 @@
+"""Refusals and warnings. Each says what is wrong, where, and what to do."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+from numbers import Integral
+
+
+class InputError(ValueError):
+    """Input that cannot give a trustworthy answer."""
+
+
+class ModelError(InputError):
+    """A model, or a pair of models, that cannot be used."""
+
+
+class ChainError(InputError):
+    """A chain that cannot be read, or that does not fit the model."""
+
+
+class InputWarning(UserWarning):
+    """Input that was used, but may not be what you meant."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result that is less accurate than asked for, or whose error bar is unreliable."""
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    package, frame, level = os.path.dirname(__file__) + os.sep, inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, and a count of the rest."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def require_count(name: str, value: object, least: int = 1) -> int:
+    """`value` as an int. Floats such as 1e6 pass if they are whole."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)

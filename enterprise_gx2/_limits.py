@@ -1,0 +1,42 @@
+"""The largest problems that are accepted, and the memory that they need."""
+
+import os
+
+from ._errors import InputError, ModelError
+
+MAX_PULSARS = 2_000
+MAX_MODES = 100_000
+MAX_WEIGHTS = 10_000_000
+# A matrix, its factor or eigenvectors, and the solver's workspace.
+_DENSE_COPIES = 3
+
+
+def _dense_gigabytes(modes: int) -> float:
+    return _DENSE_COPIES * 8 * modes**2 / 1e9
+
+
+def check_array_size(pulsars: int, modes: int) -> None:
+    if pulsars > MAX_PULSARS or modes > MAX_MODES:
+        raise ModelError(
+            f"{pulsars:,} pulsars with {modes:,} modes is past the limit of {MAX_PULSARS:,} pulsars and "
+            f"{MAX_MODES:,} modes: an exact p-value would need {_dense_gigabytes(modes):,.0f} GB. "
+            "Use fewer common-process frequencies or fewer pulsars."
+        )
+
+
+def check_dense_size(modes: int) -> None:
+    """Refuse a dense matrix that this machine cannot hold, before the system kills the process for it."""
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9
+    if _dense_gigabytes(modes) > installed:
+        raise InputError(
+            f"This needs dense matrices of {modes:,} modes, about {_dense_gigabytes(modes):,.0f} GB, and the "
+            f"machine has {installed:,.0f} GB. Use a larger rtol with the DFCC filter, or fewer frequencies."
+        )
+
+
+def check_weight_count(count: int) -> None:
+    if count > MAX_WEIGHTS:
+        raise InputError(
+            f"{count:,} weights is past the limit of {MAX_WEIGHTS:,}: they would need {count * 160 / 1e9:,.1f} GB. "
+            "Merge equal weights through dof, or replace the smallest by loc and normal_sd."
+        )
