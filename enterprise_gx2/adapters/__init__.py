@@ -1,0 +1,1 @@
+"""From ENTERPRISE objects, or from products made elsewhere, to plain arrays. Internal."""

@@ -1,0 +1,134 @@
+"""Models given as arrays: Fourier products, the toy model, or two covariance matrices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.linalg as sl
+
+from .._arrays import Array
+from .._errors import ModelError, listing, require_count
+from .._limits import check_array_size, check_dense_size
+from .._orfs import orf_matrix, unit_vectors
+from ..reduction._compress import CompressedPulsar, from_products
+from ..reduction._model import ArrayModel, CommonProcess, Process
+from ..reduction._spectra import Spectra, fixed_spectrum, power_law
+from ._parameters import Parameters
+from ._source import Source, digest
+
+_NO_PARAMETERS = Parameters((), np.zeros(0), np.zeros(0))
+
+
+def check_pulsar_names(names: Sequence[str]) -> None:
+    if len(names) < 2:
+        raise ModelError(f"Correlations need at least two pulsars; the model has {len(names)}. Add more pulsars.")
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise ModelError(f"Pulsar {listing(repeated)} appears more than once. Keep one copy of each.")
+
+
+def _finite(name: str, value: Any, shape: tuple[int, ...], dtype: type = float) -> Array:
+    array: Array = np.array(value, dtype=dtype)
+    if array.shape != shape:
+        raise ModelError(f"{name} must have shape {shape}; got {array.shape}.")
+    if not np.isfinite(array).all():
+        where = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        raise ModelError(f"{name} is not finite at index {where}. Repair or remove that entry.")
+    return array
+
+
+def fourier_source(
+    names: Sequence[Any], positions: Any, grams: Any, projections: Any, span: float, components: int, orf: Any
+) -> Source:
+    names = [name.decode() if isinstance(name, bytes) else str(name) for name in names]
+    count, components = len(names), require_count("gw_components", components)
+    check_array_size(count, 2 * components * count)
+    check_pulsar_names(names)
+    columns = np.shape(projections)[-1]
+    grams, projections = _finite("FNF", grams, (count, columns, columns)), _finite("FNr", projections, (count, columns))
+    if columns % 2 or columns < 2 * components:
+        raise ModelError(
+            f"The products have {columns} columns; they need a sine and a cosine for each frequency, "
+            f"and at least gw_components={components} frequencies."
+        )
+    if not 1e6 < span < 1e11:
+        raise ModelError(f"tspan must be in seconds, between 1e6 and 1e11; got {span}.")
+    positions = unit_vectors(positions, count)
+    correlations = orf_matrix(orf, names, positions)
+
+    prefixes = [f"{name}_red_noise" for name in names] + ["gw"]
+    sizes = [columns // 2] * count + [components]
+    spectra = [power_law(p, n, span, 2 * i + 1, 2 * i) for i, (p, n) in enumerate(zip(prefixes, sizes, strict=True))]
+    parameters = Parameters(
+        tuple(f"{prefix}_{key}" for prefix in prefixes for key in ("gamma", "log10_A")),
+        lower=np.array([0.0, -20.0] * count + [0.0, -18.0]),
+        upper=np.array([7.0, -11.0] * (count + 1)),
+    )
+    slots = np.arange(2 * components)
+    model = ArrayModel(
+        tuple(from_products(*items) for items in zip(grams, projections, names, strict=True)),
+        len(slots),
+        Spectra(spectra, len(parameters.names)),
+        (correlations,),
+        noise=tuple(p for a in range(count) for p in (Process(a, np.arange(columns), a), Process(a, slots, count))),
+        common_changes=(CommonProcess(slots, count, 0, replaces=np.ones(count)),),
+    )
+    return Source(
+        model,
+        parameters,
+        tuple(names),
+        positions,
+        digest([*names, positions, grams, projections, np.array([span, components])], [correlations]),
+        log10_amplitude=lambda values: float(values[-1]),
+        orf_function=orf if callable(orf) else None,
+        paired=True,
+    )
+
+
+def toy_pulsars(noise_variances: Array, data: Any) -> tuple[CompressedPulsar, ...]:
+    """A complex number of variance σ² is two real ones, √2 Re z and √2 Im z, each of variance σ²."""
+    data = _finite("data", data, noise_variances.shape, complex)
+    return tuple(
+        CompressedPulsar(np.eye(2)[::-1] / sigma, np.sqrt(2) * np.array([z.imag, z.real]) / sigma)
+        for z, sigma in zip(data, np.sqrt(noise_variances), strict=True)
+    )
+
+
+def toy_source(positions: Array, correlations: Array, noise_variances: Array, power: float, data: Any) -> Source:
+    count, slots, pulsars = len(positions), np.arange(2), toy_pulsars(noise_variances, data)
+    model = ArrayModel(
+        pulsars,
+        2,
+        Spectra([fixed_spectrum("the background", np.full(2, power))], 0),
+        (correlations,),
+        noise=tuple(Process(a, slots, 0) for a in range(count)),
+        common_changes=(CommonProcess(slots, 0, 0, replaces=np.ones(count)),),
+    )
+    identity = digest([positions, noise_variances, np.array(power), *(pulsar.data for pulsar in pulsars)])
+    return Source(model, _NO_PARAMETERS, tuple(map(str, range(count))), positions, identity, paired=True)
+
+
+def covariance_source(null: Any, signal: Any, data: Any) -> Source:
+    size, dtype = np.size(data), complex if any(map(np.iscomplexobj, (null, signal, data))) else float
+    check_dense_size(2 * size if dtype is complex else size)
+    data = _finite("data", data, (size,), dtype)
+    null, signal = _finite("null", null, (size, size), dtype), _finite("signal", signal, (size, size), dtype)
+    if any(np.abs(m - m.conj().T).max() > 1e-10 * np.abs(m).max() for m in (null, signal)):
+        raise ModelError("Both covariance matrices must be symmetric, or Hermitian if complex.")
+    if np.array_equal(null, signal):
+        raise ModelError("The two covariance matrices are equal, so there is nothing to test. Check the signal's.")
+    if dtype is complex:
+        null, signal = (np.block([[m.real, -m.imag], [m.imag, m.real]]) for m in (null, signal))
+        data = np.sqrt(2) * np.concatenate([data.real, data.imag])
+    try:
+        lower = sl.cholesky(null, lower=True)
+    except sl.LinAlgError:
+        raise ModelError("The null covariance is not positive definite. Add its white noise.") from None
+
+    def whiten(array: Array) -> Array:
+        return np.asarray(sl.solve_triangular(lower, array, lower=True))
+
+    difference = fixed_spectrum("the signal", whiten(whiten(signal - null).T))
+    pulsar = CompressedPulsar(np.eye(len(data)), whiten(data))
+    changes = (Process(0, np.arange(len(data)), 0),)
+    model = ArrayModel((pulsar,), len(data), Spectra([difference], 0), (), (), (), changes)
+    return Source(model, _NO_PARAMETERS, ("data",), None, digest([null, signal, data]))

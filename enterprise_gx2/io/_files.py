@@ -1,0 +1,88 @@
+"""Opening text as people save it, and writing so that a failure loses nothing."""
+
+import codecs
+import gzip
+import io
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TypeAlias
+
+from .._errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if len(start) >= 4 and (start[0] == start[2] == 0) != (start[1] == start[3] == 0):
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+@contextmanager
+def open_text(path: Path, error: type[InputError] = InputError) -> Iterator[IO[str]]:
+    """Text in any Unicode encoding and line ending, gzipped or not.
+
+    Bytes of a legacy code page become U+FFFD: harmless in a comment, and never mistaken for a digit or a name.
+    """
+    try:
+        with open(path, "rb") as raw:
+            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+            yield io.TextIOWrapper(stream, _encoding(stream.peek(4)[:4]), errors="replace")
+    except (OSError, EOFError) as cause:
+        raise error(f"Cannot read {path}: {getattr(cause, 'strerror', None) or cause}. Check the path and the file.") from cause
+
+
+def refuse_pickle(path: Path, allowed: bool, error: type[InputError] = InputError) -> None:
+    if not allowed:
+        raise error(
+            f"{path} is read as a pickle, and loading a pickle runs code. If you trust it, pass "
+            "allow_pickle=True (on the command line, --allow-pickle)."
+        )
+
+
+def _temporary(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+
+
+def check_writable(path: PathLike, overwrite: bool) -> Path:
+    """Find out now, and not after the computation, that `path` cannot be written."""
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file name.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or pass overwrite=True (on the command line, --overwrite).")
+    try:
+        (trial := _temporary(path)).touch()
+        trial.unlink()
+    except OSError as cause:
+        raise InputError(f"Cannot write {path}: {cause.strerror}. Choose a writable folder that exists.") from cause
+    return path
+
+
+def write_atomically(path: PathLike, content: bytes, overwrite: bool) -> None:
+    """The file holds either what it held before or all of `content`."""
+    path = check_writable(path, overwrite)
+    temporary = _temporary(path)
+    try:
+        with open(temporary, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    except OSError as cause:
+        raise InputError(f"Cannot write {path}: {cause.strerror}. Free some space, or choose another folder.") from cause
+    finally:
+        temporary.unlink(missing_ok=True)

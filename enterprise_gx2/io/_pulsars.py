@@ -1,0 +1,138 @@
+"""ENTERPRISE pulsars from feather, HDF5, par and tim, or pickle files."""
+
+import contextlib
+import glob
+import io
+import os
+import pickle
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, listing, warn
+from ._files import PathLike, refuse_pickle
+
+# In order of preference, when a folder holds the same pulsars in several forms.
+_FORMS = ((".feather", ".hdf5", ".h5"), (".par",), (".pkl", ".pickle"))
+_HDF5_DATASETS = {
+    "_toas": "TOAs in seconds",
+    "_stoas": "Raw TOAs in seconds",
+    "_toaerrs": "TOA uncertainties",
+    "_residuals": "Residuals",
+    "_ssbfreqs": "Radio frequencies",
+    "_designmatrix": "Design matrix",
+    "_pos": "Pulsar sky position",
+    "_raj": "RAJ",
+    "_decj": "DECJ",
+}
+_HDF5_OPTIONAL = {
+    "_pos_t": "Pulsar sky position as a function of time",
+    "_planetssb": "Planet positions",
+    "_sunssb": "Sun positions",
+    "_dm": "DM",
+    "_pdist": "Estimated distance",
+}
+
+
+def _read_hdf5(path: Path) -> Any:
+    """The format of the NANOGrav 15-year release. BasePulsar sorts the TOAs and derives the backends."""
+    import h5py
+    from enterprise.pulsar import BasePulsar
+
+    def words(dataset: Any) -> Any:
+        return np.atleast_1d(dataset[()]).astype("S").astype("U")
+
+    pulsar = BasePulsar()
+    with h5py.File(path, "r") as file:
+        vars(pulsar).update({key: file[name][()] for key, name in _HDF5_DATASETS.items()})
+        vars(pulsar).update({key: file[name][()] if name in file else None for key, name in _HDF5_OPTIONAL.items()})
+        pulsar.name = str(words(file["Name"])[0])
+        pulsar.fitpars, pulsar.setpars = (words(file[name]).tolist() for name in ("Fit parameters", "Set parameters"))
+        pulsar._telescope = words(file["Telescope names"])
+        pulsar._flags = {name: words(dataset) for name, dataset in file["Flags"].items()}
+        pulsar._dmx = {name: {k: v.item() for k, v in group.attrs.items()} for name, group in file.get("DMX", {}).items()}
+    pulsar._sort = True
+    pulsar.sort_data()
+    return pulsar
+
+
+def _tim_file(par: Path) -> Path:
+    folders, pulsar = (par.parent, par.parent.parent / "tim"), par.name.split(".")[0].split("_")[0]
+    for pattern in (glob.escape(par.stem) + ".tim", glob.escape(pulsar) + "[._]*tim"):
+        found = sorted({path.resolve() for folder in folders for path in folder.glob(pattern)})
+        if len(found) == 1:
+            return found[0]
+    raise InputError(f"Found {len(found)} tim files for {par}. Put one named {par.stem}.tim beside it.")
+
+
+def _read_timing_files(par: Path, options: dict[str, Any]) -> Any:
+    from enterprise import pulsar
+
+    if pulsar.pint is None and pulsar.t2 is None:
+        raise InputError(f"Reading {par} needs a timing package. Run: pip install pint-pulsar (or install libstempo).")
+    return pulsar.Pulsar(str(par.resolve()), str(_tim_file(par)), **options)
+
+
+def _read(path: Path, allow_pickle: bool, options: dict[str, Any]) -> list[Any]:
+    from enterprise.pulsar import FeatherPulsar
+
+    suffix = path.suffix.lower()
+    if suffix == ".feather":
+        with contextlib.redirect_stdout(io.StringIO()):
+            return [FeatherPulsar.read_feather(str(path))]
+    if suffix in _FORMS[0]:
+        return [_read_hdf5(path)]
+    if suffix in _FORMS[1]:
+        return [_read_timing_files(path, options)]
+    if suffix not in _FORMS[2]:
+        raise InputError(f"{path} is not a pulsar file. Use .feather, .hdf5, .par with .tim, or .pkl.")
+    refuse_pickle(path, allow_pickle)
+    content = pickle.loads(path.read_bytes())
+    pulsars = list(content) if isinstance(content, list | tuple) else [content]
+    if not all(hasattr(pulsar, "residuals") for pulsar in pulsars):
+        raise InputError(f"{path} holds something other than ENTERPRISE pulsars. Check the path.")
+    return pulsars
+
+
+def _expand(source: PathLike) -> list[Path]:
+    path = Path(source).expanduser()
+    if path.is_file():
+        return [path]
+    if path.is_dir():
+        found = [file for folder in (path, path / "par") if folder.is_dir() for file in folder.iterdir()]
+    else:
+        found = [Path(name) for name in glob.glob(str(path))]
+    forms = [sorted(p for p in found if p.suffix.lower() in form and not p.name.startswith(".")) for form in _FORMS]
+    if not (forms := [files for files in forms if files]):
+        raise InputError(f"No pulsar files (.feather, .hdf5, .par or .pkl) at {path}. Check the path.")
+    if len(forms) > 1:
+        warn(f"{path} has pulsar files of several kinds; ignoring {listing(p.name for f in forms[1:] for p in f)}.")
+    return forms[0]
+
+
+def load_pulsars(source: PathLike | Iterable[PathLike], *, allow_pickle: bool = False, **timing_options: Any) -> list[Any]:
+    """ENTERPRISE pulsars from a folder, a glob pattern, a file or a list of these.
+
+    Each par file needs its tim file beside it or in ../tim. `timing_options`, such as ephem="DE440", go to
+    ENTERPRISE's Pulsar. Pickles run code when loaded, so they need `allow_pickle`.
+    """
+    sources = [source] if isinstance(source, str | os.PathLike) else list(source)
+    paths = [path for item in sources if Path(item).suffix != ".tim" for path in _expand(item)]
+    if not paths:
+        raise InputError("No pulsar files were given. Pass a folder, a pattern or a list of files.")
+    pulsars, origins = [], {}
+    for path in paths:
+        try:
+            loaded = _read(path, allow_pickle, timing_options)
+        except InputError:
+            raise
+        except Exception as cause:  # Four libraries read these files, each with errors of its own.
+            raise InputError(f"Cannot read a pulsar from {path} ({cause}). Check that it is a whole pulsar file.") from cause
+        for pulsar in loaded:
+            if pulsar.name in origins:
+                raise InputError(f"{pulsar.name} is in both {origins[pulsar.name]} and {path}. Keep one of them.")
+            origins[pulsar.name] = path
+            pulsars.append(pulsar)
+    return pulsars

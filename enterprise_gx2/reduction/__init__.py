@@ -1,0 +1,1 @@
+"""From whitened residuals to a p-value, on plain arrays. Internal."""

@@ -1,0 +1,85 @@
+"""Step 5 for loose tolerances: the largest eigenvalues by subspace iteration, the rest by their moments.
+
+The rest are many and small, so their part of K(t) is a fast series in their power sums. The first three
+sums are exact. The fourth comes from random probes, and the fifth is the error. The probes have a fixed
+seed, so a result never depends on when or where it is computed.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from .._arrays import Array
+from ._forms import Form
+from ._surrogate import Surrogate, Tilt
+
+_PROBES = 16
+_POWER_STEPS = 3
+_STANDARD_ERRORS = 5
+# The error of a single-precision eigenvalue or trace, with Tr B² = 1.
+_ROUNDING = 1e-6
+
+
+@lru_cache(maxsize=4)
+def _random_signs(size: int, count: int) -> Array:
+    return np.random.default_rng(count).choice(np.float32([-1, 1]), (size, count))
+
+
+def _squares(vectors: Array) -> Array:
+    return np.einsum("ij,ij->j", vectors, vectors).astype(float)
+
+
+def _dominant_subspace(form: Form, vectors: Array) -> Array:
+    """Orthonormal columns that nearly span the eigenvectors of largest magnitude."""
+    for _ in range(_POWER_STEPS):
+        vectors = form.apply(vectors)
+    precise = vectors.astype(float)
+    values, rotation = np.linalg.eigh(precise.T @ precise)
+    keep = values > 1e-9 * values[-1]
+    return (precise @ (rotation[:, keep] / np.sqrt(values[keep]))).astype(np.float32)
+
+
+class Sketch:
+    def __init__(self, form: Form) -> None:
+        self._scale, self._trace = math.sqrt(form.trace(2)), form.trace(1)
+        self._form = form.single(self._scale)
+        self._cube = self._form.trace(3)
+
+    def surrogate(self, rank: int) -> Surrogate:
+        form, scale = self._form, self._scale
+        signs = _random_signs(form.size, rank + _PROBES)
+        basis = _dominant_subspace(form, np.ascontiguousarray(signs[:, :rank]))
+        kept = basis.shape[1]
+        once = form.apply(np.hstack([basis, signs[:, rank:] - basis @ (basis.T @ signs[:, rank:])]))
+        twice = form.apply(once)
+        values, rotation = np.linalg.eigh((basis.T @ once[:, :kept]).astype(float))
+        residuals = np.abs(_squares(once[:, :kept] @ rotation.astype(np.float32)) - values**2)
+
+        fourth_powers = _squares(twice)
+        probed = fourth_powers[kept:]
+        probed_sixth = _squares(form.apply(np.ascontiguousarray(twice[:, kept:]))).mean()
+        second = max(1 - values @ values, _ROUNDING**2)
+        third = self._cube - np.sum(values**3)
+        fourth = fourth_powers[:kept].sum() - np.sum(values**4) + probed.mean()
+        radius = 1.5 * math.sqrt(probed_sixth / max(probed.mean(), 1e-300)) + _ROUNDING
+
+        # Two terms with the same second, third and fourth power sums as the rest.
+        centre = third / second
+        nodes = np.clip(centre + math.sqrt(max(fourth / second - centre**2, 0)) * np.array([-1, 1]), -radius, radius)
+        nodes = np.where(np.abs(nodes) < _ROUNDING, _ROUNDING, nodes)
+        dof = second / 2 / nodes**2
+        noise = _STANDARD_ERRORS * probed.std(ddof=1) / math.sqrt(_PROBES)
+        doubts = abs(third - dof @ nodes**3), abs(fourth - dof @ nodes**4) + noise
+        fifth = math.sqrt(probed.mean() * probed_sixth)
+
+        def error(tilt: Tilt) -> float:
+            s, resolvent = 2 * tilt.reach * scale, tilt.resolvent(scale * values)
+            if s * radius > 0.8:
+                return math.inf
+            series = s**3 / 6 * doubts[0] + s**4 / 8 * doubts[1] + s**5 / 10 * fifth / (1 - s * radius)
+            unconverged = s**2 / 2 * residuals @ (np.abs(s * values) ** 3 * resolvent)
+            return float(series + unconverged + _ROUNDING * s * (resolvent.max() + s / 4 + s**2 / 20))
+
+        weights, dof = scale * np.concatenate([values, nodes]), np.concatenate([np.ones(kept), dof])
+        return Surrogate(weights, dof, self._trace - weights @ dof, 0.0, error)

@@ -1,0 +1,72 @@
+"""A few chi-squared terms that stand in for a large quadratic form, and the error that this makes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ..distribution._contour import find_saddle
+from ..distribution._generalized_chi2 import GeneralizedChi2
+from ..distribution._terms import Terms
+
+
+class Tilt(NamedTuple):
+    """Where a tail integral samples the cumulant generating function K(t)."""
+
+    point: float  # the saddle point
+    spread: float  # how far from the real axis the integrand matters
+
+    @property
+    def reach(self) -> float:
+        return math.hypot(self.point, self.spread)
+
+    def resolvent(self, weights: Array) -> Array:
+        """1 / (1 - 2tλ), by which the tilt magnifies each mode."""
+        return 1 / np.maximum(1 - 2 * self.point * weights, 1e-100)
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """Σ weights χ²(dof) + N(loc, variance). An error in K(t) is a relative error in p; `error` estimates it."""
+
+    weights: Array
+    dof: Array
+    loc: float
+    variance: float
+    error: Callable[[Tilt], float]
+
+    def neyman_pearson(self) -> "Surrogate":
+        """From B to B(I + B)⁻¹, whose generating function is K(t - 1/2) - K(-1/2)."""
+
+        def error(tilt: Tilt) -> float:
+            return self.error(Tilt(tilt.point - 0.5, tilt.spread)) + self.error(Tilt(-0.5, 0.0))
+
+        weights = self.weights / (1 + self.weights)
+        return Surrogate(weights, self.dof, self.loc - self.variance / 2, self.variance, error)
+
+
+@dataclass(frozen=True)
+class Tail:
+    logp: float
+    quadrature: float  # relative errors of p
+    truncation: float
+    std: float  # of the quadratic form, before it is scaled
+    tilt: Tilt
+    magnification: float  # the largest resolvent
+
+
+def upper_tail(surrogate: Surrogate, value: float) -> Tail:
+    law = GeneralizedChi2(surrogate.weights, surrogate.dof, 0, surrogate.loc, math.sqrt(surrogate.variance))
+    tail, std = law.tail(value), law.std()
+    terms = Terms(law.weights / std, law.dof, law.noncentrality, law.normal_sd / std)
+    with np.errstate(all="ignore"):
+        saddle = find_saddle(terms, (value - law.loc) / std)
+    point = min(saddle.point, 1e30) / std
+    tilt = Tilt(point, 2 * saddle.width * point)
+    magnification = float(tilt.resolvent(law.weights).max(initial=1.0))
+    # Eigenvalues carry rounding errors of about eps times the largest.
+    rounding = 1e-14 * tilt.reach * std * magnification
+    return Tail(float(tail.log), float(tail.error + rounding), surrogate.error(tilt), std, tilt, magnification)

@@ -1,0 +1,38 @@
+"""Steps 3 and 4 for one pulsar: whiten by the null covariance, and keep the signal's modes."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .._arrays import Array
+from ._compress import CompressedPulsar
+
+# A pivot this far below its diagonal entry has lost five digits.
+_WORST_CANCELLATION = 1e5
+
+
+def null_cholesky(root: Array) -> Array:
+    """The lower triangle L with L Lᵀ = I + root rootᵀ, for a root of shape (rows, any)."""
+    rows = len(root)
+    if not root.size:
+        return np.eye(rows)
+    covariance = blas.dsyrk(1.0, root, lower=1)
+    diagonal = covariance.diagonal() + 1
+    covariance.T.flat[:: rows + 1] = diagonal
+    lower, failed = lapack.dpotrf(covariance, lower=1, clean=0, overwrite_a=1)
+    if not failed and (diagonal / lower.diagonal() ** 2).max() < _WORST_CANCELLATION:
+        return lower
+    # Strong red noise swamps the identity in the sum. QR never forms that sum.
+    upper = np.linalg.qr(np.vstack([root.T, np.eye(rows)]), mode="r")
+    return upper.T * np.sign(upper.diagonal())
+
+
+def signal_modes(pulsar: CompressedPulsar, lower: Array, slots: int) -> tuple[Array, Array]:
+    """The whitened first `slots` columns, (modes, slots), and the data on those modes, (modes,).
+
+    Those columns touch only the last rows, and a triangular solve keeps it so: step 4 needs no SVD.
+    """
+    modes = min(slots, len(lower))
+    if not modes:
+        return np.zeros((0, slots)), np.zeros(0)
+    factor = blas.dtrsm(1.0, lower[-modes:, -modes:], pulsar.factor[-modes:, :slots], lower=1)
+    return factor, blas.dtrsv(lower, pulsar.data, lower=1)[-modes:]
