@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that the command's --help does not wait for SciPy.
 _HOMES = {
-    "_errors": ["AccuracyWarning", "ChainError", "InputError", "InputWarning", "ModelError"],
+    "_errors": ["AccuracyWarning", "ChainError", "InputError", "InputWarning", "ModelError", "WorkerError"],
     "_results": [
         "Correlations",
         "FitResult",

@@ -19,6 +19,10 @@ class ChainError(InputError):
     """A chain that cannot be read, or that does not fit the model."""
 
 
+class WorkerError(RuntimeError):
+    """A worker process died or could not be reached."""
+
+
 class InputWarning(UserWarning):
     """Input that was used, but may not be what you meant."""
 

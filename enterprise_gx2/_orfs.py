@@ -72,7 +72,9 @@ def orf_matrix(orf: Any, names: Sequence[str], positions: Array) -> Array:
             f"The signal hypothesis must be a PTA, a name, a function of two unit vectors or a matrix ({error})."
         ) from error
     if matrix.shape != (len(names), len(names)):
-        raise ModelError(f"The correlation matrix has shape {matrix.shape}; give one row for each of the {len(names)} pulsars.")
+        raise ModelError(
+            f"The correlation matrix has shape {matrix.shape}; give one row for each of the {len(names)} pulsars."
+        )
     if callable(orf):  # Formulas for distinct pulsars often have 0 log 0 on the diagonal.
         np.fill_diagonal(matrix, np.where(np.isnan(matrix.diagonal()), 1, matrix.diagonal()))
     if not np.isfinite(matrix).all() or np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():

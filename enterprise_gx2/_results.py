@@ -28,7 +28,11 @@ def _probability(logp: float) -> str:
 def _with_error(logp: float, relative: float) -> str:
     if math.isnan(relative):
         return f"{_probability(logp)} (error unknown)"
-    return f"{_probability(logp)} +/- {math.exp(logp) * relative:.2g}" if logp > -700 else f"{_probability(logp)} +/- {relative:.0%}"
+    return (
+        f"{_probability(logp)} +/- {math.exp(logp) * relative:.2g}"
+        if logp > -700
+        else f"{_probability(logp)} +/- {relative:.0%}"
+    )
 
 
 class _Summary:
@@ -72,7 +76,9 @@ class _Saved(_Summary):
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
         text, table = io.StringIO(), self.table()
-        csv.writer(text, lineterminator="\n").writerows([table, *zip(*(c.tolist() for c in table.values()), strict=True)])
+        csv.writer(text, lineterminator="\n").writerows(
+            [table, *zip(*(c.tolist() for c in table.values()), strict=True)]
+        )
         write_atomically(path, text.getvalue().encode(), overwrite)
 
 
@@ -118,7 +124,13 @@ class PredictiveResult(_Saved):
     errors: Array
 
     _KIND = "predictive"
-    _COLUMNS: ClassVar = {"row": "rows", "statistic": "statistics", "pvalue": "pvalues", "logp": "logps", "error": "errors"}
+    _COLUMNS: ClassVar = {
+        "row": "rows",
+        "statistic": "statistics",
+        "pvalue": "pvalues",
+        "logp": "logps",
+        "error": "errors",
+    }
 
     def _title(self) -> str:
         return self._named(f"{self.settings['over'].capitalize()} predictive p-value")

@@ -45,7 +45,10 @@ def _check_rtol(rtol: float) -> float:
 def _warn_if_inaccurate(error: float, rtol: float) -> None:
     """Tolerances below the rounding level ask for the best that can be had, and get it without a warning."""
     if error > max(rtol, 1e-9):
-        warn(f"The relative error of p reaches {error:.1e}, above rtol={rtol:g}, from rounding far in the tail.", AccuracyWarning)
+        warn(
+            f"The relative error of p reaches {error:.1e}, above rtol={rtol:g}, from rounding far in the tail.",
+            AccuracyWarning,
+        )
 
 
 class DetectionStatistic:
@@ -158,7 +161,15 @@ class DetectionStatistic:
         statistic, logp, error = self._filter(params).significance(rtol)
         _warn_if_inaccurate(error, rtol)
         sigma = float(logp_to_sigma(logp))
-        return PValue(statistic, math.exp(logp), logp, sigma, error, settings=self._settings(rtol=rtol), fingerprint=self.fingerprint)
+        return PValue(
+            statistic,
+            math.exp(logp),
+            logp,
+            sigma,
+            error,
+            settings=self._settings(rtol=rtol),
+            fingerprint=self.fingerprint,
+        )
 
     def _settings(self, **more: Any) -> dict[str, Any]:
         return {"dstype": self._dstype, "pulsars": len(self.pulsar_names), **more}
@@ -243,7 +254,9 @@ class DetectionStatistic:
     def _with_pulsars(self, pulsars: tuple[CompressedPulsar, ...]) -> DetectionStatistic:
         other, source = copy.copy(self), self._source
         identity = digest([source.digest], [pulsar.data for pulsar in pulsars])
-        other._source = dataclasses.replace(source, model=dataclasses.replace(source.model, pulsars=pulsars), digest=identity)
+        other._source = dataclasses.replace(
+            source, model=dataclasses.replace(source.model, pulsars=pulsars), digest=identity
+        )
         return other
 
     def _require_fixed_pulsars(self, purpose: str) -> None:

@@ -105,7 +105,9 @@ def test_many_small_weights_that_pull_against_the_sign_of_x():
 
 def test_zero_and_repeated_weights():
     x = np.array([-3, 0.5, 40])
-    assert_logs(GeneralizedChi2([1, 0, 1, -2, 1, 7], [1, 1, 1, 1, 1, 0]).logsf(x), GeneralizedChi2([1, -2], [3, 1]).logsf(x))
+    assert_logs(
+        GeneralizedChi2([1, 0, 1, -2, 1, 7], [1, 1, 1, 1, 1, 0]).logsf(x), GeneralizedChi2([1, -2], [3, 1]).logsf(x)
+    )
     assert_logs(GeneralizedChi2([0], loc=1, normal_sd=2).logsf(x), stats.norm(1, 2).logsf(x))
     constant = GeneralizedChi2([0, 0], loc=0.5)
     assert constant.sf(x).tolist() == [1, 0, 0]

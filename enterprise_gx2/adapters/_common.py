@@ -115,7 +115,9 @@ def uncorrelated_common_process(pulsars: Sequence[Pulsar], choice: str | None) -
     if choice is None and len(candidates) == 1:
         (choice,) = candidates
     if choice is None or choice not in candidates:
-        raise ModelError(f"Choose the common process with common=, one of: {listing(map(repr, candidates))}; got {choice!r}.")
+        raise ModelError(
+            f"Choose the common process with common=, one of: {listing(map(repr, candidates))}; got {choice!r}."
+        )
     members = _members(choice, candidates[choice])
     if lacking := [pulsar.name for a, pulsar in enumerate(pulsars) if a not in members]:
         warn(f"The common process {choice!r} is absent from {listing(lacking)}, which add nothing to the statistic.")

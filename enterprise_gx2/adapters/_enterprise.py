@@ -65,7 +65,12 @@ class _Assembly:
     """Numbers the spectra, ORFs and columns of a model, and supplies per sample what is not plain arrays."""
 
     def __init__(
-        self, null: Sequence[Pulsar], null_common: Sequence[Shared], difference: Difference, priors: Priors, positions: Array
+        self,
+        null: Sequence[Pulsar],
+        null_common: Sequence[Shared],
+        difference: Difference,
+        priors: Priors,
+        positions: Array,
     ) -> None:
         self._positions, self._layout = positions, Layout(len(null))
         self._spectra: dict[Hashable, tuple[int, GaussianProcess]] = {}
@@ -78,7 +83,9 @@ class _Assembly:
             twins = [
                 i
                 for i, (common_sign, shared) in enumerate(difference.common)
-                if common_sign == -sign == 1 and a in shared.members and identity(shared.members[a]) == identity(process)
+                if common_sign == -sign == 1
+                and a in shared.members
+                and identity(shared.members[a]) == identity(process)
             ]
             if twins:
                 change = common_changes[twins[0]]
@@ -93,7 +100,9 @@ class _Assembly:
         for a, pulsar in enumerate(null):
             folded = [process for process in uncorrelated(pulsar) if not process.spectrum[0]]
             noise += [self._own(a, pulsar, process, 1) for process in uncorrelated(pulsar) if process not in folded]
-            self.reducers.append(Reducer(pulsar, folded, self._layout.placed[a], self._layout.widths[a], priors.probes[0]))
+            self.reducers.append(
+                Reducer(pulsar, folded, self._layout.placed[a], self._layout.widths[a], priors.probes[0])
+            )
         self.model = ArrayModel(
             tuple(reducer.reduce(priors.probes[0]) for reducer in self.reducers),
             slots,
@@ -104,14 +113,18 @@ class _Assembly:
             tuple(changes),
             tuple(common_noise),
         )
-        self._supplied = [(i, process) for i, process in self._spectra.values() if self.model.spectra.members[i].supplied]
+        self._supplied = [
+            (i, process) for i, process in self._spectra.values() if self.model.spectra.members[i].supplied
+        ]
 
     def _spectrum(self, process: GaussianProcess) -> int:
         return self._spectra.setdefault(process.spectrum, (len(self._spectra), process))[0]
 
     def _common(self, shared: Shared, sign: int) -> CommonProcess:
         self._shared.append(shared)
-        return CommonProcess(self._layout.place_shared(shared), self._spectrum(shared.first), len(self._shared) - 1, sign)
+        return CommonProcess(
+            self._layout.place_shared(shared), self._spectrum(shared.first), len(self._shared) - 1, sign
+        )
 
     def _own(self, a: int, owner: Pulsar, process: GaussianProcess, sign: int) -> Process:
         return Process(a, self._layout.place(a, owner, process), self._spectrum(process), sign)
@@ -130,10 +143,16 @@ class _Assembly:
 
 
 def enterprise_source(
-    null_pta: Any, hypothesis: Any, rename: Mapping[str, str] | None, common: str | None, fixed: Mapping[str, Any] | None
+    null_pta: Any,
+    hypothesis: Any,
+    rename: Mapping[str, str] | None,
+    common: str | None,
+    fixed: Mapping[str, Any] | None,
 ) -> Source:
     if not is_pta(null_pta):
-        raise ModelError(f"The null model must be an ENTERPRISE PTA; got {type(null_pta).__name__}. Build one with model_2a.")
+        raise ModelError(
+            f"The null model must be an ENTERPRISE PTA; got {type(null_pta).__name__}. Build one with model_2a."
+        )
     ptas = [null_pta, hypothesis] if is_pta(hypothesis) else [null_pta]
     if common is not None and len(ptas) == 2:
         raise ModelError("common= chooses a process of a single PTA. With two PTAs, leave it out.")

@@ -48,7 +48,9 @@ def compare(
     for sign, pulsars, common, other_pulsars, other_common in sides:
         difference.common += [(sign, shared) for shared in _unmatched(common, other_common, lambda s: s.key)]
         for a, (pulsar, other) in enumerate(zip(pulsars, other_pulsars, strict=True)):
-            difference.own += [(sign, a, pulsar, p) for p in _unmatched(uncorrelated(pulsar), uncorrelated(other), identity)]
+            difference.own += [
+                (sign, a, pulsar, p) for p in _unmatched(uncorrelated(pulsar), uncorrelated(other), identity)
+            ]
     return difference
 
 

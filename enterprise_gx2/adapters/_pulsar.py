@@ -150,7 +150,9 @@ class Pulsar:
 
     def check_same_data(self, other: "Pulsar") -> None:
         """The hypotheses may differ in their Gaussian processes only."""
-        remedy = "Build both from the same pulsars and noise file, with the same timing model and deterministic signals."
+        remedy = (
+            "Build both from the same pulsars and noise file, with the same timing model and deterministic signals."
+        )
 
         def refuse(what: str) -> None:
             raise ModelError(f"The two PTAs differ in the {what} of {self.name}. {remedy}")

@@ -25,7 +25,13 @@ class Reducer:
         width: int,
         reference: Array,
     ) -> None:
-        self._pulsar, self._folded, self._placed, self._width, self._reference = pulsar, folded, placed, width, reference
+        self._pulsar, self._folded, self._placed, self._width, self._reference = (
+            pulsar,
+            folded,
+            placed,
+            width,
+            reference,
+        )
         self._factor_varies = pulsar.factor_varies or any(process.signal.basis_varies for _, process, _ in placed)
         self.varies = self._factor_varies or pulsar.delay_varies
         self.name = pulsar.name
@@ -44,7 +50,9 @@ class Reducer:
             varying[:, places] = owner.basis(process.signal, values)[:, process.proper]
         whitened = pulsar.white.whiten(np.column_stack([timing, *fixed, varying, *data]), values)
         if not np.isfinite(whitened).all():
-            raise ModelError(f"A basis or delay of {pulsar.name} is not finite at these parameters. Check their values.")
+            raise ModelError(
+                f"A basis or delay of {pulsar.name} is not finite at these parameters. Check their values."
+            )
         if not self._factor_varies:
             for owner in {pulsar, *(owner for owner, _, _ in self._placed)}:
                 owner.release()

@@ -42,7 +42,9 @@ def open_text(path: Path, error: type[InputError] = InputError) -> Iterator[IO[s
             stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
             yield io.TextIOWrapper(stream, _encoding(stream.peek(4)[:4]), errors="replace")
     except (OSError, EOFError) as cause:
-        raise error(f"Cannot read {path}: {getattr(cause, 'strerror', None) or cause}. Check the path and the file.") from cause
+        raise error(
+            f"Cannot read {path}: {getattr(cause, 'strerror', None) or cause}. Check the path and the file."
+        ) from cause
 
 
 def refuse_pickle(path: Path, allowed: bool, error: type[InputError] = InputError) -> None:
@@ -63,7 +65,9 @@ def check_writable(path: PathLike, overwrite: bool) -> Path:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give a file name.")
     if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or pass overwrite=True (on the command line, --overwrite).")
+        raise InputError(
+            f"{path} exists. Choose another name, or pass overwrite=True (on the command line, --overwrite)."
+        )
     try:
         (trial := _temporary(path)).touch()
         trial.unlink()
@@ -83,6 +87,8 @@ def write_atomically(path: PathLike, content: bytes, overwrite: bool) -> None:
             os.fsync(file.fileno())
         os.replace(temporary, path)
     except OSError as cause:
-        raise InputError(f"Cannot write {path}: {cause.strerror}. Free some space, or choose another folder.") from cause
+        raise InputError(
+            f"Cannot write {path}: {cause.strerror}. Free some space, or choose another folder."
+        ) from cause
     finally:
         temporary.unlink(missing_ok=True)

@@ -52,7 +52,9 @@ def _read_hdf5(path: Path) -> Any:
         pulsar.fitpars, pulsar.setpars = (words(file[name]).tolist() for name in ("Fit parameters", "Set parameters"))
         pulsar._telescope = words(file["Telescope names"])
         pulsar._flags = {name: words(dataset) for name, dataset in file["Flags"].items()}
-        pulsar._dmx = {name: {k: v.item() for k, v in group.attrs.items()} for name, group in file.get("DMX", {}).items()}
+        pulsar._dmx = {
+            name: {k: v.item() for k, v in group.attrs.items()} for name, group in file.get("DMX", {}).items()
+        }
     pulsar._sort = True
     pulsar.sort_data()
     return pulsar
@@ -112,7 +114,9 @@ def _expand(source: PathLike) -> list[Path]:
     return forms[0]
 
 
-def load_pulsars(source: PathLike | Iterable[PathLike], *, allow_pickle: bool = False, **timing_options: Any) -> list[Any]:
+def load_pulsars(
+    source: PathLike | Iterable[PathLike], *, allow_pickle: bool = False, **timing_options: Any
+) -> list[Any]:
     """ENTERPRISE pulsars from a folder, a glob pattern, a file or a list of these.
 
     Each par file needs its tim file beside it or in ../tim. `timing_options`, such as ephem="DE440", go to
@@ -129,7 +133,9 @@ def load_pulsars(source: PathLike | Iterable[PathLike], *, allow_pickle: bool = 
         except InputError:
             raise
         except Exception as cause:  # Four libraries read these files, each with errors of its own.
-            raise InputError(f"Cannot read a pulsar from {path} ({cause}). Check that it is a whole pulsar file.") from cause
+            raise InputError(
+                f"Cannot read a pulsar from {path} ({cause}). Check that it is a whole pulsar file."
+            ) from cause
         for pulsar in loaded:
             if pulsar.name in origins:
                 raise InputError(f"{pulsar.name} is in both {origins[pulsar.name]} and {path}. Keep one of them.")

@@ -58,7 +58,9 @@ def read_record(path: PathLike) -> tuple[str, dict[str, Any]]:
             if fields.pop("format", None) != _FORMAT:
                 raise InputError(f"{path} was not written by enterprise_gx2. Check the path.")
             if (version := fields.pop("format_version")) > FORMAT_VERSION:
-                raise InputError(f"{path} has format {version}; this release reads up to {FORMAT_VERSION}. Upgrade enterprise_gx2.")
+                raise InputError(
+                    f"{path} has format {version}; this release reads up to {FORMAT_VERSION}. Upgrade enterprise_gx2."
+                )
             fields.update({name: file[name][()] for name in file if name != "json"})
             fields.update({name: json.loads(text[()]) for name, text in file["json"].items()})
             return fields.pop("kind"), fields

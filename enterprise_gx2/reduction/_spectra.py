@@ -76,7 +76,9 @@ class Spectra:
             else:
                 matrices[index] = prior
         # Beyond 1e20 s², products of priors overflow long before the priors do.
-        broken = [int(np.searchsorted(self.starts, i, "right")) - 1 for i in np.flatnonzero(~((flat >= 0) & (flat < 1e20)))]
+        broken = [
+            int(np.searchsorted(self.starts, i, "right")) - 1 for i in np.flatnonzero(~((flat >= 0) & (flat < 1e20)))
+        ]
         broken += [index for index, matrix in matrices.items() if not np.all(np.abs(matrix) < 1e20)]
         if broken:
             raise InputError(

@@ -1,0 +1,37 @@
+"""Monte Carlo errors of means and counts."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._arrays import Array
+
+
+def autocorrelation_time(series: Array) -> float:
+    """Geyer's (1992) initial monotone sequence estimate, in samples, and never below 1."""
+    count = len(series)
+    power = np.abs(np.fft.rfft(series - series.mean(), 2 * count)) ** 2
+    covariance = np.fft.irfft(power)[: count - count % 2]
+    if count < 4 or covariance[0] <= 0:
+        return 1.0
+    pairs = np.maximum(np.minimum.accumulate(covariance[::2] + covariance[1::2]), 0)
+    return max(1.0, float(2 * pairs.sum() / covariance[0] - 1))
+
+
+def standard_error(series: Array, time: float = 1.0) -> float:
+    """Of the mean, for an autocorrelation time `time`. NaN for a single value."""
+    return float(series.std(ddof=1)) * math.sqrt(time / len(series)) if len(series) > 1 else math.nan
+
+
+def carriers(terms: Array) -> float:
+    """How many of these non-negative terms carry their sum (Kish's effective number)."""
+    scaled = terms / max(terms.max(), 1e-300)
+    return float(scaled.sum() ** 2 / max(scaled @ scaled, 1e-300))
+
+
+def binomial_interval(hits: float, trials: float, coverage: float) -> Array:
+    """Clopper and Pearson's central interval for the probability of a hit."""
+    tail = (1 - coverage) / 2
+    lower = special.betaincinv(hits, trials - hits + 1, tail) if hits else 0.0
+    return np.array([lower, special.betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1.0])

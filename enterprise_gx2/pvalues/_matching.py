@@ -1,0 +1,67 @@
+"""Match a chain's columns to a statistic's parameters, and say where they disagree."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import ChainError, InputError, listing, warn
+from ..io._chains import Chain, load_chain
+from ..statistic import DetectionStatistic
+
+_PULSAR_NAME = re.compile(r"[BJ]\d{4}[+-]\d{2,4}[A-Za-z]*(?=_)|[^_]+(?=_red_noise_)")
+
+
+def check_statistic(stat: object) -> None:
+    if not isinstance(stat, DetectionStatistic):
+        raise InputError(
+            f"The first argument must be a DetectionStatistic; got {type(stat).__name__}. Wrap the PTA in one."
+        )
+
+
+def _warn_of_unused(stat: DetectionStatistic, chain: Chain) -> None:
+    parameters, needed, pulsars = stat._source.parameters, set(stat.param_names), set(stat.pulsar_names)
+    held = {**parameters.constants, **parameters.fixed}
+    overruled, absent, unused = [], set(), []
+    for name, column in zip(chain.names, chain.samples.T, strict=True):
+        owner = _PULSAR_NAME.match(name)
+        if name in needed:
+            continue
+        if name in held:
+            overruled += [name] * (np.size(held[name]) > 1 or not np.allclose(column, held[name], rtol=1e-6, atol=0))
+        elif owner and owner[0] not in pulsars:
+            absent.add(owner[0])
+        elif chain.model is None:  # A hypermodel chain also has the other models' parameters.
+            unused.append(name)
+    advice = "Use the model that the chain was sampled with."
+    if overruled:
+        warn(f"The chain samples {listing(overruled)}, which the model holds fixed; the fixed value is used. {advice}")
+    if absent:
+        warn(
+            f"The chain has pulsars that the model lacks: {listing(sorted(absent))}. The common process was fitted with them. {advice}"
+        )
+    if unused:
+        warn(f"The chain has {listing(unused)}, which the model does not use. {advice}")
+
+
+def matched_samples(stat: DetectionStatistic, source: Any, **options: Any) -> tuple[Array, Array]:
+    """The chain's row numbers, and its values as parameter vectors of shape (samples, parameters)."""
+    chain, parameters = load_chain(source, **options), stat._source.parameters
+    position = {name: index for index, name in enumerate(chain.names)}
+    for name, (vector, _, size) in parameters.vectors.items():
+        if size == 1 and vector in position:
+            position.setdefault(name, position[vector])
+    if missing := [name for name in stat.param_names if name not in position]:
+        raise ChainError(parameters.explain_missing(missing, chain.names, "the chain"))
+    _warn_of_unused(stat, chain)
+    values = parameters.complete(chain.samples[:, [position[name] for name in stat.param_names]])
+    outside = (values < parameters.lower) | (values > parameters.upper)
+    if outside.any():
+        row, column = np.argwhere(outside)[0]
+        warn(
+            f"{outside.any(axis=1).sum()} of {len(values)} samples are outside the model's priors: row {chain.rows[row]} has "
+            f"{parameters.names[column]} = {values[row, column]:.6g}, not within [{parameters.lower[column]:g}, "
+            f"{parameters.upper[column]:g}]. They are used; check that the names fit the columns."
+        )
+    return chain.rows, values

@@ -1,0 +1,226 @@
+"""Scrambling backgrounds. They are not the null distribution; docs/scrambles.md says why."""
+
+import math
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.linalg as sl
+from scipy import special
+
+from .._arrays import Array, Seed
+from .._errors import ChainError, InputError, ModelError, require_count
+from .._orfs import NAMED_ORFS, orf_name
+from .._results import ScrambleResult
+from ..adapters._source import digest
+from ..distribution._weighted_dirichlet import WeightedDirichlet
+from ..io._files import PathLike
+from ..reduction._filters import Filter
+from ..reduction._forms import KroneckerForm
+from ..reduction._model import ArrayModel, Sample
+from ..reduction._point import Point
+from ..reduction._scramblers import Sky, phase_statistics
+from ..statistic import DetectionStatistic
+from ._averages import autocorrelation_time, binomial_interval, standard_error
+from ._checkpoint import resolve_seed
+from ._matching import check_statistic, matched_samples
+from ._runner import Resources, Work, run, single_thread
+
+# Scrambles come in seeded batches of fixed size, so that workers and checkpoints cannot change them.
+_BATCH = 500
+
+Draw = Callable[[int, np.random.Generator], Array]
+
+
+def _unitary_law(point: Point, dstype: str) -> WeightedDirichlet:
+    matrix = Filter.of(dstype, point).matrix()[np.ix_(point.live, point.live)]
+    return WeightedDirichlet(sl.eigvalsh(matrix), point.data @ point.data)
+
+
+def unitary_distribution(stat: DetectionStatistic, params: Mapping[str, Any]) -> WeightedDirichlet:
+    """The exact distribution of D over uniformly random rotations of the ỹ that `stat.compress` returns."""
+    check_statistic(stat)
+    return _unitary_law(stat._point(params), stat.dstype)
+
+
+def _draw_unitary(law: WeightedDirichlet, count: int, rng: np.random.Generator) -> Array:
+    return np.asarray(law.rvs(count, rng=rng))
+
+
+def _draw_phases(filter_: Filter, form: KroneckerForm, count: int, rng: np.random.Generator) -> Array:
+    return phase_statistics(filter_, form, rng.uniform(0, 2 * np.pi, (count, len(form.orf), form.roots.shape[2] // 2)))
+
+
+@dataclass(frozen=True)
+class _Scrambler:
+    kind: str
+    dstype: str
+    sky: Sky | None
+
+    def at(self, point: Point) -> tuple[float, Draw]:
+        """The observed D, and a source of scrambled ones."""
+        filter_ = Filter.of(self.dstype, point)
+        if self.kind == "unitary":
+            return filter_.statistic(), partial(_draw_unitary, _unitary_law(point, self.dstype))
+        assert isinstance(filter_.base, KroneckerForm)
+        return filter_.statistic(), partial(self.sky.statistics if self.sky else _draw_phases, filter_, filter_.base)
+
+
+def _scrambler(
+    stat: DetectionStatistic, point: Point, kind: str, max_match: float | None, weighted: bool
+) -> _Scrambler:
+    source = stat._source
+    if kind not in ("phase", "sky", "unitary"):
+        raise InputError(f"kind must be 'phase', 'sky' or 'unitary'; got {kind!r}.")
+    if (max_match is not None and (kind != "sky" or not 0 < max_match <= 1)) or (weighted and max_match is None):
+        raise InputError(f"max_match is for sky scrambles, between 0 and 1, and weighted needs it; got {max_match!r}.")
+    if kind == "unitary":
+        return _Scrambler(kind, stat.dstype, None)
+    form = stat._pair_form(point, "Phase and sky scrambles", stat.dstype == "DFCC")
+    if kind == "phase":
+        if not source.paired or len(source.model.common_changes) > 1:
+            raise ModelError(
+                "Phase scrambles need one common process with a sine and a cosine at each frequency. Use sky scrambles."
+            )
+        return _Scrambler(kind, stat.dstype, None)
+    assert source.positions is not None
+    name = orf_name(form.orf, source.positions)
+    if name is None and source.orf_function is None:
+        raise ModelError(
+            "Sky scrambles need the correlations at new positions. Give them by name or as a function of two unit vectors."
+        )
+    if name in ("monopole", "gw_monopole"):
+        raise ModelError("A monopole is the same on every sky, so sky scrambles cannot change it. Use phase scrambles.")
+    return _Scrambler(
+        kind,
+        stat.dstype,
+        Sky(NAMED_ORFS[name] if name else None, None if name else source.orf_function, max_match, weighted),
+    )
+
+
+def _batch(draw: Draw, seed: int, size: int, task: int) -> Array:
+    return draw(size, np.random.default_rng([seed, task]))
+
+
+def _summarise(stat: DetectionStatistic, observed: Any, statistics: Array, settings: dict[str, Any]) -> ScrambleResult:
+    # A scramble that reproduces the observed D, as all do for some filters, must count despite rounding.
+    hits = statistics >= np.asarray(observed - 1e-9 * np.abs(observed))[..., None]
+    count, trials = int(hits.sum()), hits.size
+    pvalue = (count + 1) / (trials + 1)
+    stderr = math.sqrt(pvalue * (1 - pvalue) / trials)
+    inflation = 1.0
+    if hits.ndim == 2 and len(hits) > 1 and stderr:  # Scrambles of one sample are not independent trials of the mean.
+        rates = hits.mean(axis=1)
+        inflation = max(1.0, (standard_error(rates, autocorrelation_time(rates)) / stderr) ** 2)
+    return ScrambleResult(
+        pvalue=pvalue,
+        sigma=-float(special.ndtri(pvalue)),
+        stderr=stderr * math.sqrt(inflation),
+        interval=binomial_interval(count / inflation, trials / inflation, 0.95),
+        exceedances=count,
+        observed=observed,
+        statistics=statistics,
+        settings=settings,
+        fingerprint=stat.fingerprint,
+    )
+
+
+def scramble(
+    stat: DetectionStatistic,
+    params: Mapping[str, Any],
+    kind: str,
+    *,
+    size: int,
+    rng: Seed = None,
+    max_match: float | None = None,
+    weighted: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+) -> ScrambleResult:
+    """The statistic under `size` random scrambles at fixed parameters.
+
+    Args:
+        kind: "phase" turns the filter's sine and cosine of each pulsar and frequency; "sky" puts the pulsars
+            at random positions; both leave the data and scale each filter afresh. "unitary" rotates ỹ.
+        max_match: keep only skies whose pair correlations have an absolute normalised inner product with the
+            true ones below this. `weighted` weights each pair in it by its inverse noise variance.
+
+    The other arguments are those of `posterior_pvalue`.
+    """
+    check_statistic(stat)
+    size, seed, resources = (
+        require_count("size", size),
+        resolve_seed(rng, checkpoint),
+        Resources(workers, executor, checkpoint, progress),
+    )
+    with single_thread():
+        point = stat._point(params)
+        observed, draw = _scrambler(stat, point, kind, max_match, weighted).at(point)
+    settings, batch = (
+        stat._settings(kind=kind, size=size, seed=seed, max_match=max_match, weighted=weighted),
+        min(size, _BATCH),
+    )
+    work = Work(
+        compute=partial(_batch, draw, seed, batch),
+        prepare=int,
+        count=math.ceil(size / batch),
+        width=batch,
+        identity={
+            "model or data": stat.fingerprint,
+            "params": digest([stat._source.parameters.vector(params)]),
+            **settings,
+        },
+        unit="block",
+        label=lambda task: f"Block {task} of the scrambles",
+    )
+    return _summarise(stat, observed, run(work, resources).ravel()[:size], settings)
+
+
+def _scramble_sample(model: ArrayModel, scrambler: _Scrambler, seed: int, size: int, task: tuple[int, Sample]) -> Array:
+    observed, draw = scrambler.at(model.at(task[1]))
+    rng = np.random.default_rng([seed, task[0]])
+    return np.concatenate([[observed], *(draw(min(_BATCH, size - done), rng) for done in range(0, size, _BATCH))])
+
+
+def posterior_scramble(
+    stat: DetectionStatistic,
+    chain: Any,
+    kind: str,
+    *,
+    size: int,
+    samples: int | None = None,
+    rng: Seed = None,
+    max_match: float | None = None,
+    weighted: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+) -> ScrambleResult:
+    """`scramble` averaged over a chain: `size` scrambles at each sample, compared with that sample's own D."""
+    check_statistic(stat)
+    size, seed, resources = (
+        require_count("size", size),
+        resolve_seed(rng, checkpoint),
+        Resources(workers, executor, checkpoint, progress),
+    )
+    (rows, values), source = matched_samples(stat, chain, samples=samples), stat._source
+    scrambler = _scrambler(stat, source.model.at(source.sample(values[0])), kind, max_match, weighted)
+    settings = stat._settings(kind=kind, size=size, seed=seed, max_match=max_match, weighted=weighted)
+    work = Work(
+        compute=partial(_scramble_sample, source.model, scrambler, seed, size),
+        prepare=lambda task: (task, source.sample(values[task])),
+        count=len(rows),
+        width=size + 1,
+        identity={"model or data": stat.fingerprint, "chain or samples": digest([rows, values]), **settings},
+        unit="sample",
+        label=lambda task: f"Chain row {rows[task]}",
+        error=ChainError,
+    )
+    results = run(work, resources)
+    return _summarise(stat, results[:, 0], results[:, 1:], settings)

@@ -1,0 +1,114 @@
+"""Scrambled statistics in the compressed space, many at a time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from ._filters import Filter
+from ._forms import KroneckerForm
+
+# Numbers per temporary array, small enough to stay in cache.
+_BLOCK = 1 << 16
+# NP and NPMV are rebuilt for every scramble, with this accuracy in their scale.
+_REBUILD_RTOL = 1e-4
+_ATTEMPTS_PER_SKY = 1000
+
+
+def _blocks(count: int, numbers_each: int) -> list[slice]:
+    stride = max(1, _BLOCK // numbers_each)
+    return [slice(start, start + stride) for start in range(0, count, stride)]
+
+
+def _is_plain(filter_: Filter, form: KroneckerForm) -> bool:
+    """Whether D is a weighted sum over distinct pairs."""
+    return filter_.dstype in ("DFCC", "DF") and not form.orf.diagonal().any()
+
+
+def phase_statistics(filter_: Filter, form: KroneckerForm, phases: Array) -> Array:
+    """D with the filter's columns sin(2πft) and cos(2πft) turned into sin(2πft + φ) and cos(2πft + φ).
+
+    `phases` has shape (scrambles, pulsars, frequencies). The data stay, and each filter is scaled afresh.
+    """
+    if not _is_plain(filter_, form):
+        pairs = np.ascontiguousarray(form.roots).view(complex)  # sine + i cosine
+        turned = (KroneckerForm((pairs * np.exp(-1j * p)[:, None, :]).view(float), form.orf) for p in phases)
+        return np.array([replace(filter_, base=base).statistic(_REBUILD_RTOL) for base in turned])
+
+    # Each 2 × 2 block of a Gram matrix has a part that turns with φi - φj and one that turns with φi + φj.
+    grams = form.grams / math.sqrt(form.trace(2))
+    ss, sc, cs, cc = grams[:, ::2, ::2], grams[:, ::2, 1::2], grams[:, 1::2, ::2], grams[:, 1::2, 1::2]
+    i, j = np.triu_indices(ss.shape[1])
+    multiplicity = np.sqrt(np.where(i == j, 0.5, 1.0))
+    parts = np.stack([((ss + cc) + 1j * (cs - sc))[:, i, j], ((ss - cc) + 1j * (cs + sc))[:, i, j]]) * multiplicity
+    # Single precision halves the time, and leaves seven digits of the scale.
+    parts, squares = parts.transpose(0, 2, 1).astype(np.complex64), (form.orf**2).astype(np.float32)
+    projected = form.project(filter_.data).view(complex) / math.sqrt(2 * form.trace(2))
+
+    statistics = np.empty(len(phases))
+    for block in _blocks(len(phases), parts.size):
+        turns = np.exp(-1j * phases[block])
+        data = (projected * turns).view(float)
+        values = np.einsum("sac,sac->s", data, form.orf @ data) * math.sqrt(2 * form.trace(2))
+        statistics[block] = values / np.sqrt(_turned_weight(parts, squares, turns.astype(np.complex64), i, j))
+    return statistics
+
+
+def _turned_weight(parts: Array, squares: Array, turns: Array, i: Array, j: Array) -> Array:
+    """Σ orf² Tr(Z_a Z_b) after the turns, which have shape (scrambles, pulsars, frequencies)."""
+    turns = np.ascontiguousarray(turns.transpose(2, 1, 0))
+    first = turns[i]
+    total = np.zeros(turns.shape[2])
+    for part, second in zip(parts, (turns.conj(), turns), strict=True):
+        turned = second[j]
+        turned *= first
+        turned *= part[:, :, None]
+        flat = turned.view(np.float32)
+        total += np.einsum("eas,eas->s", flat, squares @ flat).reshape(-1, 2).sum(axis=1)
+    return total
+
+
+@dataclass(frozen=True)
+class Sky:
+    """Random skies for an ORF given as a function of the cosine of the angle, or of two unit vectors."""
+
+    of_cosine: Callable[[Array], Array] | None
+    of_vectors: Callable[[Array, Array], float] | None
+    max_match: float | None
+    weighted: bool
+
+    def _correlations(self, count: int, pairs: tuple[Array, ...], rng: np.random.Generator) -> Array:
+        positions = rng.standard_normal((count, pairs[1][-1] + 1, 3))
+        positions /= np.linalg.norm(positions, axis=2, keepdims=True)
+        if self.of_cosine is not None:
+            return self.of_cosine((positions @ positions.swapaxes(1, 2))[:, pairs[0], pairs[1]])
+        assert self.of_vectors is not None
+        return np.array([[self.of_vectors(sky[a], sky[b]) for a, b in zip(*pairs, strict=True)] for sky in positions])
+
+    def statistics(self, filter_: Filter, form: KroneckerForm, count: int, rng: np.random.Generator) -> Array:
+        pairs = np.triu_indices(len(form.orf), 1)
+        projected, weights, true = form.project(filter_.data), form.pair_weights[pairs], form.orf[pairs]
+        products = (projected @ projected.T)[pairs]
+        metric = weights / weights.max() if self.weighted else np.ones(len(weights))
+        statistics: list[float] = []
+        tried, stride = 0, min(count, max(1, _BLOCK // len(true)))
+        while len(statistics) < count:
+            if tried > _ATTEMPTS_PER_SKY * (len(statistics) + 10):
+                raise InputError(
+                    f"Only {len(statistics)} of {tried} random skies have a match below {self.max_match}. Raise max_match."
+                )
+            orfs, tried = self._correlations(stride, pairs, rng), tried + stride
+            if self.max_match is not None:
+                match = orfs @ (metric * true) / np.sqrt((orfs**2 @ metric) * (true**2 @ metric))
+                orfs = orfs[np.abs(match) < self.max_match]
+            if _is_plain(filter_, form):
+                statistics += (orfs @ products / np.sqrt(orfs**2 @ weights)).tolist()
+                continue
+            for orf in orfs[: count - len(statistics)]:
+                matrix = form.orf.copy()
+                matrix[pairs] = matrix.T[pairs] = orf
+                statistics.append(replace(filter_, base=KroneckerForm(form.roots, matrix)).statistic(_REBUILD_RTOL))
+        return np.array(statistics[:count])
