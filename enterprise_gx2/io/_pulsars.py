@@ -9,55 +9,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._errors import InputError, listing, warn
 from ._files import PathLike, refuse_pickle
 
 # In order of preference, when a folder holds the same pulsars in several forms.
 _FORMS = ((".feather", ".hdf5", ".h5"), (".par",), (".pkl", ".pickle"))
-_HDF5_DATASETS = {
-    "_toas": "TOAs in seconds",
-    "_stoas": "Raw TOAs in seconds",
-    "_toaerrs": "TOA uncertainties",
-    "_residuals": "Residuals",
-    "_ssbfreqs": "Radio frequencies",
-    "_designmatrix": "Design matrix",
-    "_pos": "Pulsar sky position",
-    "_raj": "RAJ",
-    "_decj": "DECJ",
-}
-_HDF5_OPTIONAL = {
-    "_pos_t": "Pulsar sky position as a function of time",
-    "_planetssb": "Planet positions",
-    "_sunssb": "Sun positions",
-    "_dm": "DM",
-    "_pdist": "Estimated distance",
-}
-
-
-def _read_hdf5(path: Path) -> Any:
-    """The format of the NANOGrav 15-year release. BasePulsar sorts the TOAs and derives the backends."""
-    import h5py
-    from enterprise.pulsar import BasePulsar
-
-    def words(dataset: Any) -> Any:
-        return np.atleast_1d(dataset[()]).astype("S").astype("U")
-
-    pulsar = BasePulsar()
-    with h5py.File(path, "r") as file:
-        vars(pulsar).update({key: file[name][()] for key, name in _HDF5_DATASETS.items()})
-        vars(pulsar).update({key: file[name][()] if name in file else None for key, name in _HDF5_OPTIONAL.items()})
-        pulsar.name = str(words(file["Name"])[0])
-        pulsar.fitpars, pulsar.setpars = (words(file[name]).tolist() for name in ("Fit parameters", "Set parameters"))
-        pulsar._telescope = words(file["Telescope names"])
-        pulsar._flags = {name: words(dataset) for name, dataset in file["Flags"].items()}
-        pulsar._dmx = {
-            name: {k: v.item() for k, v in group.attrs.items()} for name, group in file.get("DMX", {}).items()
-        }
-    pulsar._sort = True
-    pulsar.sort_data()
-    return pulsar
 
 
 def _tim_file(par: Path) -> Path:
@@ -80,12 +36,14 @@ def _read_timing_files(par: Path, options: dict[str, Any]) -> Any:
 def _read(path: Path, allow_pickle: bool, options: dict[str, Any]) -> list[Any]:
     from enterprise.pulsar import FeatherPulsar
 
+    from ._hdf5_pulsar import Hdf5Pulsar
+
     suffix = path.suffix.lower()
     if suffix == ".feather":
         with contextlib.redirect_stdout(io.StringIO()):
             return [FeatherPulsar.read_feather(str(path))]
     if suffix in _FORMS[0]:
-        return [_read_hdf5(path)]
+        return [Hdf5Pulsar(path)]
     if suffix in _FORMS[1]:
         return [_read_timing_files(path, options)]
     if suffix not in _FORMS[2]:

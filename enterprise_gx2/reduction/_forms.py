@@ -58,7 +58,7 @@ class DenseForm:
         return self, self._row_weights
 
     def block(self, modes: Array) -> Array:
-        return self.matrix[np.ix_(modes, modes)].astype(float, copy=False)
+        return self.matrix[np.ix_(modes, modes)]
 
 
 class KroneckerForm:
@@ -123,15 +123,20 @@ class KroneckerForm:
         check_dense_size(len(modes))
         rows, owners = self.roots.reshape(self.size, -1)[modes], modes // self.roots.shape[1]
         block = rows @ rows.T.copy()
-        for pulsar, part in enumerate(owner_slices(owners)):
+        for pulsar, part in enumerate(_owner_slices(owners)):
             block[part] *= self.orf[pulsar, owners]
         return block
 
 
-def owner_slices(owners: Array) -> list[slice]:
+def _owner_slices(owners: Array) -> list[slice]:
     """For sorted pulsar indices, the slice that each of 0, 1, ... occupies."""
     stops = np.cumsum(np.bincount(owners)).tolist()
     return [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
+
+
+def zero_own_blocks(matrix: Array, owners: Array) -> None:
+    for part in _owner_slices(owners):
+        matrix[part, part] = 0
 
 
 def _single(array: Array) -> Array:

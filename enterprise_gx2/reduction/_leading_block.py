@@ -1,11 +1,13 @@
 """Step 5: diagonalise the modes that carry the weight, and let a Gaussian stand for the rest."""
 
+import math
+
 import numpy as np
 import scipy.linalg as sl
 
 from .._arrays import Array
 from ._forms import Form
-from ._surrogate import Surrogate, Tilt
+from ._surrogate import Surrogate, Tilt, single_precision_error
 
 # Below this size, dropping modes saves less than it costs.
 _FEWEST_MODES = 128
@@ -25,22 +27,31 @@ class RankedModes:
         count = min(max(int(np.count_nonzero(self._dropped >= allowed)), _FEWEST_MODES), self.form.size)
         return np.sort(self._order[:count]), float(self._dropped[count])
 
-    def surrogate(self, allowed: float) -> Surrogate:
+    def surrogate(self, allowed: float, single: bool) -> Surrogate:
+        """With `single`, a large block is diagonalised in single precision, in about half the time."""
         modes, dropped = self.leading(allowed)
-        weights = sl.eigvalsh(self.form.block(modes).T, overwrite_a=True, check_finite=False, driver="evd")
+        square, single = self.form.trace(2), single and len(modes) > 2 * _FEWEST_MODES
+        scale = math.sqrt(square) if single else 1.0
+        block = (self.form.single(scale) if single else self.form).block(modes)
+        weights = scale * sl.eigvalsh(block.T, overwrite_a=True, check_finite=False, driver="evd").astype(float)
         loc = self.form.trace(1) - weights.sum() if dropped else 0.0
-        variance = 2 * float(np.clip(self.form.trace(2) - weights @ weights, 0, dropped))
+        variance = 2 * float(np.clip(square - weights @ weights, 0, dropped))
+        rounded = block.dtype == np.float32
 
         def error(tilt: Tilt) -> float:
-            return dropped * truncation_factor(tilt, tilt.resolvent(weights).max(initial=1.0))
+            rounding = single_precision_error(tilt, weights, math.sqrt(square)) if rounded else 0.0
+            return dropped * _sensitivity(tilt, weights, dropped) + rounding
 
         return Surrogate(weights, np.ones(len(weights)), loc, variance, error)
 
 
-def truncation_factor(tilt: Tilt, magnification: float) -> float:
+def _sensitivity(tilt: Tilt, weights: Array, dropped: float) -> float:
     """The error in K(t) per unit of dropped weight.
 
-    Coupling e to a mode of eigenvalue λ adds 2t²e / (1 - 2tλ) to K, and the couplings sum to at most half the
-    dropped weight. That bound is first order in the weight; it is doubled to cover the higher orders.
+    A coupling e to a mode of eigenvalue λ adds 2t²e / (1 - 2tλ) to K, of which the Gaussian has 2t²e, and the
+    couplings sum to at most half the dropped weight. The dropped modes act on each other as if their
+    eigenvalues were at most its root. The bound is first order; half as much again covers the higher orders.
     """
-    return float(2 * tilt.reach**2 * magnification)
+    resolvent = tilt.resolvent(weights)
+    excess = np.minimum(2 * tilt.reach * np.abs(weights) * resolvent, 1 + resolvent).max()
+    return float(1.5 * tilt.reach**2 * (excess + 2 * tilt.reach * math.sqrt(dropped)))

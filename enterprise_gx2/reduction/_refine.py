@@ -8,27 +8,35 @@ from ._leading_block import RankedModes
 from ._sketch import Sketch
 from ._surrogate import Surrogate, Tail, upper_tail
 
-# Single precision cannot serve tighter tolerances, and small forms are diagonalised faster than sketched.
-SKETCH_RTOL = 1e-4
-_SKETCH_SIZE = 300
-_FIRST_RANK = 48
+# Single precision serves tolerances from here up.
+SINGLE_RTOL = 1e-4
 # Doubling the rank gains about a factor of ten.
 _HOPELESS = 300
 
 
-def first_allowance(form: Form, value: float, rtol: float) -> float:
-    """A first guess at the weight that can be dropped, from the saddle point of a typical array."""
-    square = form.trace(2)
-    score = abs(value - form.trace(1)) / math.sqrt(2 * square)
-    return rtol * square / (15 * (1 + score))
+def typical_sensitivity(form: Form, value: float) -> float:
+    """A first guess at the error of p per unit of dropped weight, from the 15-year array's saddle points."""
+    variance = 2 * form.trace(2)
+    return 8 * (1 + abs(value - form.trace(1)) / math.sqrt(variance)) / variance
 
 
 def refined_tail(
-    form: Form, value: float, rtol: float, transform: Callable[[Surrogate], Surrogate | None] = lambda s: s
+    form: Form,
+    value: float,
+    rtol: float,
+    transform: Callable[[Surrogate], Surrogate | None] = lambda surrogate: surrogate,
+    *,
+    rank: int = 48,
+    sensitivity: float | None = None,
 ) -> Tail | None:
-    """The tail at `value` of the form, or of its `transform`. None if the transform rejects its eigenvalues."""
-    if rtol >= SKETCH_RTOL and form.size >= _SKETCH_SIZE:
-        sketch, rank = Sketch(form), _FIRST_RANK
+    """The tail at `value` of the form, or of its `transform`. None if the transform rejects its eigenvalues.
+
+    `rank` and `sensitivity` say where the search starts. They affect the time, and not the accuracy.
+    """
+    single = rtol >= SINGLE_RTOL
+    # Beyond a sixth of the size, a leading block is cheaper than a sketch.
+    if single and rank <= form.size / 6:
+        sketch = Sketch(form)
         while rank <= form.size / 6 and (surrogate := transform(sketch.surrogate(rank))):
             tail = upper_tail(surrogate, value)
             if tail.truncation + tail.quadrature <= rtol:
@@ -37,10 +45,10 @@ def refined_tail(
                 break
             rank *= 2
 
-    modes, allowed = RankedModes(form), first_allowance(form, value, rtol)
-    while surrogate := transform(modes.surrogate(allowed)):
+    modes, allowed = RankedModes(form), rtol / (sensitivity or typical_sensitivity(form, value))
+    while surrogate := transform(modes.surrogate(allowed, single)):
         tail = upper_tail(surrogate, value)
-        if tail.truncation <= 0.9 * rtol:
+        if tail.truncation <= 0.95 * rtol:
             return tail
-        allowed *= 0.4 * rtol / tail.truncation
+        allowed, single = allowed * 0.4 * rtol / tail.truncation, False
     return None

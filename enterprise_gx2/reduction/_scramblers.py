@@ -46,13 +46,13 @@ def phase_statistics(filter_: Filter, form: KroneckerForm, phases: Array) -> Arr
     parts = np.stack([((ss + cc) + 1j * (cs - sc))[:, i, j], ((ss - cc) + 1j * (cs + sc))[:, i, j]]) * multiplicity
     # Single precision halves the time, and leaves seven digits of the scale.
     parts, squares = parts.transpose(0, 2, 1).astype(np.complex64), (form.orf**2).astype(np.float32)
-    projected = form.project(filter_.data).view(complex) / math.sqrt(2 * form.trace(2))
+    projected = form.project(filter_.data).view(complex)
 
     statistics = np.empty(len(phases))
     for block in _blocks(len(phases), parts.size):
         turns = np.exp(-1j * phases[block])
         data = (projected * turns).view(float)
-        values = np.einsum("sac,sac->s", data, form.orf @ data) * math.sqrt(2 * form.trace(2))
+        values = np.einsum("sac,sac->s", data, form.orf @ data) / math.sqrt(2 * form.trace(2))
         statistics[block] = values / np.sqrt(_turned_weight(parts, squares, turns.astype(np.complex64), i, j))
     return statistics
 

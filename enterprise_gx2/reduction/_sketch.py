@@ -12,13 +12,11 @@ import numpy as np
 
 from .._arrays import Array
 from ._forms import Form
-from ._surrogate import Surrogate, Tilt
+from ._surrogate import SINGLE_ROUNDING, Surrogate, Tilt, single_precision_error
 
 _PROBES = 16
 _POWER_STEPS = 3
 _STANDARD_ERRORS = 5
-# The error of a single-precision eigenvalue or trace, with Tr B² = 1.
-_ROUNDING = 1e-6
 
 
 @lru_cache(maxsize=4)
@@ -59,15 +57,15 @@ class Sketch:
         fourth_powers = _squares(twice)
         probed = fourth_powers[kept:]
         probed_sixth = _squares(form.apply(np.ascontiguousarray(twice[:, kept:]))).mean()
-        second = max(1 - values @ values, _ROUNDING**2)
+        second = max(1 - values @ values, SINGLE_ROUNDING**2)
         third = self._cube - np.sum(values**3)
         fourth = fourth_powers[:kept].sum() - np.sum(values**4) + probed.mean()
-        radius = 1.5 * math.sqrt(probed_sixth / max(probed.mean(), 1e-300)) + _ROUNDING
+        radius = 1.5 * math.sqrt(probed_sixth / max(probed.mean(), 1e-300)) + SINGLE_ROUNDING
 
         # Two terms with the same second, third and fourth power sums as the rest.
         centre = third / second
         nodes = np.clip(centre + math.sqrt(max(fourth / second - centre**2, 0)) * np.array([-1, 1]), -radius, radius)
-        nodes = np.where(np.abs(nodes) < _ROUNDING, _ROUNDING, nodes)
+        nodes = np.where(np.abs(nodes) < SINGLE_ROUNDING, SINGLE_ROUNDING, nodes)
         dof = second / 2 / nodes**2
         noise = _STANDARD_ERRORS * probed.std(ddof=1) / math.sqrt(_PROBES)
         doubts = abs(third - dof @ nodes**3), abs(fourth - dof @ nodes**4) + noise
@@ -79,7 +77,7 @@ class Sketch:
                 return math.inf
             series = s**3 / 6 * doubts[0] + s**4 / 8 * doubts[1] + s**5 / 10 * fifth / (1 - s * radius)
             unconverged = s**2 / 2 * residuals @ (np.abs(s * values) ** 3 * resolvent)
-            return float(series + unconverged + _ROUNDING * s * (resolvent.max() + s / 4 + s**2 / 20))
+            return float(series + unconverged + single_precision_error(tilt, scale * values, scale))
 
         weights, dof = scale * np.concatenate([values, nodes]), np.concatenate([np.ones(kept), dof])
         return Surrogate(weights, dof, self._trace - weights @ dof, 0.0, error)

@@ -12,6 +12,8 @@ from ..distribution._contour import find_saddle
 from ..distribution._generalized_chi2 import GeneralizedChi2
 from ..distribution._terms import Terms
 
+SINGLE_ROUNDING = 1e-6
+
 
 class Tilt(NamedTuple):
     """Where a tail integral samples the cumulant generating function K(t)."""
@@ -26,6 +28,12 @@ class Tilt(NamedTuple):
     def resolvent(self, weights: Array) -> Array:
         """1 / (1 - 2tλ), by which the tilt magnifies each mode."""
         return 1 / np.maximum(1 - 2 * self.point * weights, 1e-100)
+
+
+def single_precision_error(tilt: Tilt, weights: Array, norm: float) -> float:
+    """The error in K(t) from eigenvalues and power sums that are good to SINGLE_ROUNDING, in units of `norm`."""
+    s = 2 * tilt.reach * norm
+    return float(SINGLE_ROUNDING * s * (tilt.resolvent(weights).max() + s / 4 + s**2 / 20))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,117 @@
+"""The NP and NPMV filters without a matrix of all modes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg as sl
+
+from .._arrays import Array
+from ._forms import DenseForm, Form, KroneckerForm, zero_own_blocks
+from ._leading_block import RankedModes
+from ._refine import SINGLE_RTOL, refined_tail
+from ._surrogate import Surrogate, Tail
+
+_MOST_ITERATIONS = 200
+# These filters flatten the largest eigenvalues, so a sketch needs a high rank and pays only on large arrays.
+_RANK = 384
+# The share of the tolerance that goes to the value of the statistic.
+_VALUE_SHARE = 0.01
+
+
+def structured_tail(base: Form, data: Array, cross_only: bool, rtol: float) -> tuple[float, Tail] | None:
+    """The unscaled statistic and its tail, or None where only the dense filter will do.
+
+    It needs hypotheses of equal auto-power, which keeps I + B well scaled.
+    """
+    if not rtol or not isinstance(base, KroneckerForm) or base.orf.diagonal().any():
+        return None
+    lowest = 1 + np.linalg.eigvalsh(base.orf)[0] * _largest_gram(base)  # A bound on the spectrum of I + B.
+    if lowest < 0.01:
+        return None
+    single = cross_only and rtol >= 2 * SINGLE_RTOL and lowest > 0.1 and base.trace(2) > 1e-4
+    vectors = data[:, None]
+    if cross_only:  # The same-pulsar blocks act on one pulsar's data at a time.
+        vectors = np.hstack([vectors, vectors * np.repeat(np.eye(len(base.orf)), base.roots.shape[1], axis=0)])
+    tolerance = max(_VALUE_SHARE * rtol, 1e-15) * min(math.sqrt(base.trace(2)), 1.0)
+    form, vectors = (base.single(1.0), vectors.astype(np.float32)) if single else (base, vectors)
+    values = _filtered_values(form, vectors, tolerance * lowest)
+    if values is None:
+        return None
+
+    value, rest = float(values[0] - values[1:].sum()), (1 - 10 * _VALUE_SHARE) * rtol
+    if cross_only:
+        tail = _cross_tail(base, value, rest, lowest, single)
+    else:
+        sensitivity = 0.4 + 15 / base.trace(2)
+        tail = refined_tail(base, value, rest, _if_definite, rank=_RANK, sensitivity=sensitivity)
+    if tail is None:
+        return None
+    rounding = 1e-6 * tail.std * tail.magnification if single else 0.0
+    return value, replace(tail, quadrature=tail.quadrature + tail.tilt.reach * (tolerance + rounding))
+
+
+def _if_definite(surrogate: Surrogate) -> Surrogate | None:
+    return surrogate.neyman_pearson() if surrogate.weights.min() > -1 else None
+
+
+def _largest_gram(form: KroneckerForm) -> float:
+    """A bound on every eigenvalue of roots_aᵀ roots_a, from the trace of its 64th power."""
+    size = float(np.einsum("acc->a", form.grams).max())
+    return size * float(np.einsum("acc->a", np.linalg.matrix_power(form.grams / size, 64)).max()) ** (1 / 64)
+
+
+def _filtered_values(form: Form, vectors: Array, tolerance: float) -> Array | None:
+    """uᵀB(I + B)⁻¹u for each column u, by conjugate gradients on all at once. None if that does not converge.
+
+    What a value still lacks is rᵀ(I + B)⁻¹r, so it converges with the square of the residual r.
+    """
+    residual = form.apply(vectors)
+    values = np.einsum("ij,ij->j", vectors, residual, dtype=float)
+    direction, squares = residual.copy(), np.einsum("ij,ij->j", residual, residual)
+    for _ in range(_MOST_ITERATIONS):
+        if squares.sum() <= tolerance:
+            return values
+        image = form.apply(direction)
+        image += direction
+        curvature = np.einsum("ij,ij->j", direction, image)
+        step = np.divide(squares, curvature, out=np.zeros_like(squares), where=curvature > 0)
+        values -= step * squares
+        image *= step
+        residual -= image
+        previous, squares = squares, np.einsum("ij,ij->j", residual, residual)
+        direction *= np.divide(squares, previous, out=np.zeros_like(squares), where=previous > 0)
+        direction += residual
+    return None
+
+
+def _cross_tail(base: KroneckerForm, value: float, rtol: float, lowest: float, single: bool) -> Tail | None:
+    """The NPMV tail from the inverse of a leading block. On the dropped modes the filter is B itself."""
+    ranked, square = RankedModes(base), base.trace(2)
+    form = ranked.form.single(1.0) if single else ranked.form
+    allowed = 0.6 * rtol * lowest**2 / (0.4 + 30 / square)
+    while True:
+        modes, dropped = ranked.leading(allowed)
+        matrix = _negative_inverse(form.block(modes))
+        zero_own_blocks(matrix, modes // base.roots.shape[1])
+
+        def with_rest(surrogate: Surrogate, variance: float = 2 * dropped) -> Surrogate:
+            return replace(surrogate, variance=surrogate.variance + variance)
+
+        tail = refined_tail(DenseForm(matrix), value, 0.4 * rtol, with_rest, rank=_RANK)
+        assert tail is not None
+        # Dropped modes couple to the kept ones, and also change the inverse on them.
+        reach = tail.tilt.reach
+        error = dropped * tail.magnification * reach * (reach + 0.5) / lowest**2
+        if error + tail.truncation <= rtol:
+            return replace(tail, truncation=tail.truncation + error)
+        allowed *= 0.3 * rtol / error
+
+
+def _negative_inverse(matrix: Array) -> Array:
+    """-(I + matrix)⁻¹ off the diagonal, in the matrix's own precision."""
+    matrix.flat[:: len(matrix) + 1] += 1
+    potrf, potri = sl.get_lapack_funcs(("potrf", "potri"), (matrix,))
+    half = potri(potrf(matrix.T, lower=1, overwrite_a=1)[0], lower=1, overwrite_c=1)[0].T
+    half *= -1
+    return np.asarray(half + half.T)
