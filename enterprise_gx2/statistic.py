@@ -93,6 +93,7 @@ class DetectionStatistic:
         gw_components: int,
         orf: Any = "hd",
         dstype: str = "DFCC",
+        fixed: Params | None = None,
     ) -> DetectionStatistic:
         """The statistic from timing-marginalised products, without ENTERPRISE.
 
@@ -100,7 +101,8 @@ class DetectionStatistic:
         in s⁻¹, with columns sin, cos at k / tspan for k = 1..n and `tspan` in seconds. The parameters are
         <pulsar>_red_noise_log10_A and _gamma on all n frequencies, and gw_log10_A and gw_gamma on `gw_components`.
         """
-        return cls._of(fourier_source(names, positions, FNF, FNr, tspan, gw_components, orf), dstype)
+        source = fourier_source(names, positions, FNF, FNr, tspan, gw_components, orf)
+        return cls._of(dataclasses.replace(source, parameters=source.parameters.fixing(fixed)), dstype)
 
     @classmethod
     def _of(cls, source: Source, dstype: str) -> DetectionStatistic:
@@ -139,7 +141,8 @@ class DetectionStatistic:
     @property
     def fingerprint(self) -> str:
         """A hash of the model, the data and the filter. Saved results and checkpoints carry it."""
-        return digest([self._source.digest, self._dstype])
+        fixed = self._source.parameters.fixed
+        return digest([self._source.digest, self._dstype, *fixed, np.array(list(fixed.values()))])
 
     def with_dstype(self, dstype: str) -> DetectionStatistic:
         """The same hypotheses with another filter, without a new set-up."""
@@ -191,7 +194,7 @@ class DetectionStatistic:
     def detection_probability(self, params: Params, false_alarm: ArrayLike) -> Any:
         """The chance that the signal gives a D whose p-value is below `false_alarm`."""
         if not np.all((np.asarray(false_alarm) > 0) & (np.asarray(false_alarm) < 1)):
-            raise InputError(f"false_alarm must be between 0 and 1; got {false_alarm}.")
+            raise InputError(f"false_alarm must be between 0 and 1; got {false_alarm!r}.")
         return self.signal_distribution(params).sf(self.null_distribution(params).isf(false_alarm))
 
     def roc_curve(self, params: Params, *, points: int = 200, lowest: float = 1e-8) -> RocCurve:

@@ -176,13 +176,15 @@ def enterprise_source(
     parameters, tested = priors.parameters, difference.common[0][1] if difference.common else None
     amplitude = None if tested is None else tested.first.signal.log10_amplitude
     prior = None if tested is None else tested.first.prior(priors.probes[0])
-    labels = [*digests, *parameters.names, *parameters.fixed, np.array(list(parameters.fixed.values())), positions]
     return Source(
         assembly.model,
         parameters,
         tuple(pulsar.name for pulsar in null),
         positions,
-        digest(labels, [*assembly.model.orfs, *(change.columns for change in assembly.model.common_changes)]),
+        digest(
+            [*digests, *parameters.names, positions],
+            [*assembly.model.orfs, *(change.columns for change in assembly.model.common_changes)],
+        ),
         sample=assembly.sample,
         draw=priors.draw,
         log10_amplitude=amplitude,

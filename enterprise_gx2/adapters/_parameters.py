@@ -1,7 +1,7 @@
 """The sampled parameters of a model, under the names that the user's chain has for them."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,13 @@ class Parameters:
     @property
     def free(self) -> list[str]:
         return [name for name in self.names if name not in self.fixed]
+
+    def fixing(self, fixed: Mapping[str, Any] | None) -> "Parameters":
+        known = {*self.names, *(vector for vector, _, _ in self.vectors.values())}
+        if unknown := [name for name in fixed or {} if name not in known]:
+            raise ModelError(f"fixed names {listing(unknown)}, which no model samples. Check it against param_names.")
+        values = {name: self.lookup(fixed or {}, name) for name in self.names}
+        return replace(self, fixed={name: value for name, value in values.items() if value is not None})
 
     def complete(self, free_values: Array) -> Array:
         """From shape (..., free) to (..., names)."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,8 +58,7 @@ class Priors:
             vectors={e: (n, i, len(group)) for n, group in elements.items() for i, e in enumerate(group) if e != n},
             constants=_checked_constants(ptas),
             signal_only=frozenset(e for name, group in elements.items() if name not in null_names for e in group),
-        )
-        self._fix(fixed or {})
+        ).fixing({self._rename.get(name, name): value for name, value in (fixed or {}).items()})
         # Points at which models are compared and verified.
         self.probes = [self._draw_one(seed, strict=False) for seed in range(_PROBES)]
 
@@ -68,13 +66,6 @@ class Priors:
         edges = [getattr(getattr(p, "prior", None), "_defaults", {}).get(edge, default) for p in self._by_name.values()]
         spread = [np.broadcast_to(e, p.size or 1) for e, p in zip(edges, self._by_name.values(), strict=True)]
         return np.concatenate([np.zeros(0), *spread])
-
-    def _fix(self, fixed: Mapping[str, Any]) -> None:
-        fixed = {self._rename.get(name, name): value for name, value in fixed.items()}
-        if unknown := [name for name in fixed if name not in self._places and name not in self.parameters.names]:
-            raise ModelError(f"fixed names {listing(unknown)}, which no model samples. Check it against param_names.")
-        values = {name: self.parameters.lookup(fixed, name) for name in self.parameters.names}
-        self.parameters = replace(self.parameters, fixed={k: v for k, v in values.items() if v is not None})
 
     def chain_name(self, parameter: Any) -> str:
         return str(self._rename.get(parameter.name, parameter.name))

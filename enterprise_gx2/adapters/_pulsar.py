@@ -38,7 +38,7 @@ def _restrict(prior: Array, columns: Array) -> Array:
 
 def _column_hashes(bases: Sequence[Array], columns: Array) -> tuple[bytes, ...]:
     rows = np.hstack([basis.T[columns] for basis in bases])
-    return tuple(hashlib.sha256(np.ascontiguousarray(row)).digest() for row in rows)
+    return tuple(hashlib.sha256(row.tobytes()).digest() for row in rows)
 
 
 class Pulsar:
@@ -72,8 +72,8 @@ class Pulsar:
         first = signal.basis(self._probes[0])
         if first is None:
             return
-        bases = [first, *(signal.basis(p) for p in self._probes[1:] if signal.basis_varies)]
-        if any(np.shape(basis) != first.shape for basis in bases):
+        bases = [first, *(self.basis(signal, probe) for probe in self._probes[1:] if signal.basis_varies)]
+        if any(basis.shape != first.shape for basis in bases):
             raise ModelError(f"The number of columns of {signal.label} depends on its parameters. Fix that number.")
         if not np.isfinite(first).all():
             raise ModelError(f"The basis of {signal.label} is not finite. Check the design matrix and frequencies.")
@@ -90,7 +90,7 @@ class Pulsar:
         if improper.all():
             return
         proper = np.flatnonzero(~improper)
-        columns = _column_hashes(bases, proper)  # type: ignore[arg-type]
+        columns = _column_hashes(bases, proper)
         norms = np.einsum("ij,ij->j", first, first)[proper]
         informative = [column for column, norm in zip(columns, norms, strict=True) if norm]
         if len(set(informative)) < len(informative) and signal.original.basis_combine and not signal.basis_varies:
@@ -98,7 +98,7 @@ class Pulsar:
                 f"{signal.label} has identical columns, of whose priors ENTERPRISE keeps only one. "
                 "Remove the repeats or build the signal with combine=False, and sample again."
             )
-        values = hashlib.sha256(np.array([_restrict(prior, proper) for prior in priors])).digest()
+        values = hashlib.sha256(np.array([_restrict(prior, proper) for prior in priors]).tobytes()).digest()
         self.processes.append(GaussianProcess(signal, proper, columns, (tuple(signal.prior_places), values), norms))
 
     @property

@@ -92,7 +92,7 @@ class Signal:
         if self.correlated:
             self.call("_construct_basis", values)
             return np.array(self.call("_construct_prior", values), dtype=float)
-        if np.ndim(getattr(self._copy, "_phi", None)) == 2:
+        if np.ndim(getattr(self._copy, "_phi", 0)) == 2:
             # Refilling a 2-D prior takes a path that calls np.in1d, which NumPy 2.4 lacks.
             self._copy._phi = type(self._copy._phi)(len(self._copy._phi))
         return np.array(self.call("get_phi", values), dtype=float)

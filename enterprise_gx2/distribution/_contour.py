@@ -66,7 +66,7 @@ def find_saddle(terms: Terms, x: float) -> Saddle:
         point, gaps = locate(v)
         counts = terms.dof if terms.central else terms.dof + terms.noncentrality / gaps
         total = (point * weights / gaps) @ counts + point * (point * terms.normal_sd**2 - x) - 1
-        return math.asinh(min(max(total, -1e308), 1e308))
+        return math.asinh(min(max(float(total), -1e308), 1e308))
 
     low, high = -3.0, 3.0
     while slope(low) > 0 and low > -_LARGEST_EXPONENT:

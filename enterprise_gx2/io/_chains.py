@@ -137,7 +137,8 @@ def load_chain(
     for selection in selections[1:]:
         if odd := sorted((set(kept) ^ set(selection.run.names)) - {_MODEL_COLUMN}):
             raise ChainError(
-                f"Only one of {selections[0].run.label} and {selection.run.label} has {listing(odd)}. Join runs of one model."
+                f"Only one of {selections[0].run.label} and {selection.run.label} has {listing(odd)}. Join "
+                "runs of one model."
             )
     model = _choose_model(selections, model)
     wanted = _spaced(

@@ -40,8 +40,8 @@ class Hdf5Pulsar(BasePulsar):
     def __init__(self, path: Path) -> None:
         self._path, self._sort = path.resolve(), True
         with h5py.File(path, "r") as file:
-            vars(self).update({key: file[name][()] for key, name in _DATASETS.items()})
-            vars(self).update({key: file[name][()] if name in file else None for key, name in _OPTIONAL.items()})
+            self.__dict__.update({key: file[name][()] for key, name in _DATASETS.items()})
+            self.__dict__.update({key: file[name][()] if name in file else None for key, name in _OPTIONAL.items()})
             self.name = str(_words(file["Name"])[0])
             self.fitpars, self.setpars = (_words(file[name]).tolist() for name in ("Fit parameters", "Set parameters"))
             self._telescope = _words(file["Telescope names"])

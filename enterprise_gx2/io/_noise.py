@@ -72,7 +72,7 @@ def load_noise(source: PathLike | Iterable[Any]) -> dict[str, float]:
     if isinstance(source, str | os.PathLike):
         where, entries = str(source), read_parameters(source)
     else:
-        pulsars = list(source)
+        pulsars: list[Any] = list(source)
         if lacking := [pulsar.name for pulsar in pulsars if not getattr(pulsar, "noisedict", None)]:
             raise InputError(f"The files of {listing(lacking)} hold no noise values. Give a noise file (--noise).")
         where = "the pulsar files"

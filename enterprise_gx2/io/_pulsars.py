@@ -84,7 +84,8 @@ def load_pulsars(
     paths = [path for item in sources if Path(item).suffix != ".tim" for path in _expand(item)]
     if not paths:
         raise InputError("No pulsar files were given. Pass a folder, a pattern or a list of files.")
-    pulsars, origins = [], {}
+    pulsars = []
+    origins: dict[str, Path] = {}
     for path in paths:
         try:
             loaded = _read(path, allow_pickle, timing_options)

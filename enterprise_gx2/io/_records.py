@@ -3,6 +3,8 @@
 import io
 import json
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,15 +18,19 @@ from ._files import PathLike, write_atomically
 FORMAT_VERSION = 1
 _FORMAT = "enterprise_gx2"
 _PACKAGES = ("enterprise-pulsar", "enterprise_extensions", "fastshermanmorrison-pulsar", "numpy", "scipy")
-_VERSIONS: dict[str, str] = {}
+
+
+@cache
+def _installed() -> dict[str, str]:
+    versions = {_FORMAT: __version__}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
 
 
 def package_versions() -> dict[str, str]:
-    if not _VERSIONS:
-        _VERSIONS[_FORMAT] = __version__
-        for name in _PACKAGES:
-            _VERSIONS.update({name: found.version for found in metadata.distributions(name=name)})
-    return dict(_VERSIONS)
+    return dict(_installed())
 
 
 def write_record(path: PathLike, kind: str, fields: Mapping[str, Any], overwrite: bool) -> None:

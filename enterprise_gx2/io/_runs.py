@@ -101,7 +101,8 @@ def _from_file(path: Path, names: Sequence[str] | None, allow_pickle: bool) -> R
         table, stored = core_table(path)
         if stored is not None and stored > int(_RAW_BURN * table.rows):
             warn(
-                f"{path} was saved with a burn-in of {stored} rows. The default is 25%, as in la_forge; burn= overrides it."
+                f"{path} was saved with a burn-in of {stored} rows. The default is 25%, as in la_forge; burn= "
+                "overrides it."
             )
         return _named(label, table, table.header or [], label, _RAW_BURN)
     if suffix in (".core", ".pkl", ".pickle"):
@@ -141,7 +142,8 @@ def _from_folder(folder: Path, names: Sequence[str] | None, allow_pickle: bool) 
         longest = max(runs, key=lambda run: run.table.rows)
         if len(cold) > 1:
             warn(
-                f"{folder} has several cold chains ({listing(f.name for f in cold)}); using the longest, {longest.label}."
+                f"{folder} has several cold chains ({listing(f.name for f in cold)}); using the longest, "
+                f"{longest.label}."
             )
         return longest
     others = [file for file in files if file.suffix in (".core", ".feather", ".csv") or file.name == "chain.fits"]

@@ -112,12 +112,14 @@ class TextTable:
         last_short = len(trailing) == 1 and max(self._decimals(tail[-1:], -1), default=0) < max(trailing)
         if len(self._fields(last)) < self.columns or (unfinished and (last_short or self._fault(last))):
             warn(
-                f"{self._path}, line {last_number}: the last line is cut, as by a killed or running job, and is dropped."
+                f"{self._path}, line {last_number}: the last line is cut, as by a killed or running job, and "
+                "is dropped."
             )
             self._stop = last_number
         elif unfinished and len(trailing) > 1:
             warn(
-                f"{self._path}, line {last_number}: the file ends without a line break. Its last number is used, but may be cut."
+                f"{self._path}, line {last_number}: the file ends without a line break. Its last number is "
+                "used, but may be cut."
             )
 
     def _parse(self, lines: list[str]) -> Array:

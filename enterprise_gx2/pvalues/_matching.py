@@ -39,7 +39,8 @@ def _warn_of_unused(stat: DetectionStatistic, chain: Chain) -> None:
         warn(f"The chain samples {listing(overruled)}, which the model holds fixed; the fixed value is used. {advice}")
     if absent:
         warn(
-            f"The chain has pulsars that the model lacks: {listing(sorted(absent))}. The common process was fitted with them. {advice}"
+            f"The chain has pulsars that the model lacks: {listing(sorted(absent))}. The common process was "
+            f"fitted with them. {advice}"
         )
     if unused:
         warn(f"The chain has {listing(unused)}, which the model does not use. {advice}")
@@ -60,7 +61,8 @@ def matched_samples(stat: DetectionStatistic, source: Any, **options: Any) -> tu
     if outside.any():
         row, column = np.argwhere(outside)[0]
         warn(
-            f"{outside.any(axis=1).sum()} of {len(values)} samples are outside the model's priors: row {chain.rows[row]} has "
+            f"{outside.any(axis=1).sum()} of {len(values)} samples are outside the model's priors: row "
+            f"{chain.rows[row]} has "
             f"{parameters.names[column]} = {values[row, column]:.6g}, not within [{parameters.lower[column]:g}, "
             f"{parameters.upper[column]:g}]. They are used; check that the names fit the columns."
         )

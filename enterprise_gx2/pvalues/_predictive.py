@@ -57,7 +57,8 @@ def _average(
     relative, effective = standard_error(shares, time), min(max(1.0, carriers(shares) / time), len(distinct))
     if effective < _FEWEST_CARRIERS:
         warn(
-            f"Only about {effective:.0f} of {len(rows)} samples carry the mean p-value, so it may be far too low and its "
+            f"Only about {effective:.0f} of {len(rows)} samples carry the mean p-value, so it may be far too "
+            "low and its "
             f"error is unreliable. Use more samples{', or a longer chain' if posterior else ''}.",
             AccuracyWarning,
         )

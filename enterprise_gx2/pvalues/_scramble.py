@@ -37,7 +37,7 @@ Draw = Callable[[int, np.random.Generator], Array]
 
 def _unitary_law(point: Point, dstype: str) -> WeightedDirichlet:
     matrix = Filter.of(dstype, point).matrix()[np.ix_(point.live, point.live)]
-    return WeightedDirichlet(sl.eigvalsh(matrix), point.data @ point.data)
+    return WeightedDirichlet(sl.eigvalsh(matrix), float(point.data @ point.data))
 
 
 def unitary_distribution(stat: DetectionStatistic, params: Mapping[str, Any]) -> WeightedDirichlet:
@@ -90,7 +90,8 @@ def _scrambler(
     name = orf_name(form.orf, source.positions)
     if name is None and source.orf_function is None:
         raise ModelError(
-            "Sky scrambles need the correlations at new positions. Give them by name or as a function of two unit vectors."
+            "Sky scrambles need the correlations at new positions. Give them by name or as a function of two "
+            "unit vectors."
         )
     if name in ("monopole", "gw_monopole"):
         raise ModelError("A monopole is the same on every sky, so sky scrambles cannot change it. Use phase scrambles.")

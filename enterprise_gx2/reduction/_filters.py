@@ -59,10 +59,11 @@ class Filter:
     def _linear(self) -> bool:
         return self.dstype in ("DFCC", "DF")
 
-    def matrix(self) -> Array:
-        """Q̃, scaled to Tr Q̃² = 1/2, shape (modes, modes)."""
+    def matrix(self, scaled: bool = True) -> Array:
+        """Q̃, shape (modes, modes), by default scaled to Tr Q̃² = 1/2."""
         matrix = self._unscaled()
-        matrix /= math.sqrt(2 * np.vdot(matrix, matrix))
+        if scaled:
+            matrix /= math.sqrt(2 * np.vdot(matrix, matrix))
         return matrix
 
     def _unscaled(self) -> Array:

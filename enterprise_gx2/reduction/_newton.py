@@ -55,7 +55,7 @@ def climb(expand: Callable[[Array], Expansion], point: Array, lower: Array, uppe
     here = expand(point)
     for _ in range(_MOST_STEPS):
         step = _ascent(here, point <= lower + 1e-9, point >= upper - 1e-9)
-        gain = step @ here.gradient
+        gain = float(step @ here.gradient)
         if gain < tolerance:
             return Summit(point, here, True)
         moving = step != 0

@@ -98,7 +98,8 @@ class Sky:
         while len(statistics) < count:
             if tried > _ATTEMPTS_PER_SKY * (len(statistics) + 10):
                 raise InputError(
-                    f"Only {len(statistics)} of {tried} random skies have a match below {self.max_match}. Raise max_match."
+                    f"Only {len(statistics)} of {tried} random skies have a match below {self.max_match}. "
+                    "Raise max_match."
                 )
             orfs, tried = self._correlations(stride, pairs, rng), tried + stride
             if self.max_match is not None:

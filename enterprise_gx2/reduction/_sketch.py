@@ -21,7 +21,7 @@ _STANDARD_ERRORS = 5
 
 @lru_cache(maxsize=4)
 def _random_signs(size: int, count: int) -> Array:
-    return np.random.default_rng(count).choice(np.float32([-1, 1]), (size, count))
+    return np.random.default_rng(count).choice(np.array([-1, 1], np.float32), (size, count))
 
 
 def _squares(vectors: Array) -> Array:

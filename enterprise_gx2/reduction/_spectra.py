@@ -58,7 +58,7 @@ class Spectra:
             if spectrum.offset is not None:
                 self.offset[self.entries(index)] = spectrum.offset
             if spectrum.slopes is not None:
-                slopes[np.ix_(self.entries(index), spectrum.parameters)] = spectrum.slopes
+                slopes[np.ix_(self.entries(index), np.array(spectrum.parameters))] = spectrum.slopes
         self.slopes = slopes.tocsr()[:, :parameters]
         self._fixed = {index: s.matrix for index, s in enumerate(members) if s.matrix is not None}
 

@@ -1,7 +1,7 @@
 """Steps 3 and 4 for one pulsar: whiten by the null covariance, and keep the signal's modes."""
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, lapack, qr
 
 from .._arrays import Array
 from ._compress import CompressedPulsar
@@ -22,7 +22,7 @@ def null_cholesky(root: Array) -> Array:
     if not failed and (diagonal / lower.diagonal() ** 2).max() < _WORST_CANCELLATION:
         return lower
     # Strong red noise swamps the identity in the sum. QR never forms that sum.
-    upper = np.linalg.qr(np.vstack([root.T, np.eye(rows)]), mode="r")
+    upper = qr(np.vstack([root.T, np.eye(rows)]), mode="r")[0][:rows]
     return upper.T * np.sign(upper.diagonal())
 
 

@@ -1,0 +1,74 @@
+"""What each subcommand computes."""
+
+import argparse
+from concurrent.futures import Executor
+from typing import IO, Any
+
+import numpy as np
+
+from .._errors import listing, warn
+from .._results import SavedResult, load_result
+from ..io._chains import Chain, load_chain
+from ..io._files import check_writable
+from ..io._noise import read_parameters
+from ..pvalues._frequentist import frequentist_pvalue
+from ..pvalues._predictive import posterior_pvalue
+from ..pvalues._scramble import posterior_scramble, scramble
+from ..statistic import DetectionStatistic, _check_rtol
+from ._models import build_statistic
+from ._output import check_outputs, deliver
+
+
+def _warn_of_overruled(stat: DetectionStatistic, params: dict[str, Any]) -> None:
+    held = {**stat._source.parameters.constants, **stat._source.parameters.fixed}
+    numbers = {name: value for name, value in params.items() if name in held and isinstance(value, int | float)}
+    if overruled := [name for name, value in numbers.items() if not np.allclose(value, held[name], rtol=1e-6, atol=0)]:
+        warn(f"--params has other values for {listing(overruled)}, which the model holds fixed; the model's are used.")
+
+
+def _compute(
+    args: argparse.Namespace, stat: DetectionStatistic, chain: Chain | None, params: Any, executor: Executor | None
+) -> SavedResult:
+    running: dict[str, Any] = {
+        "workers": args.workers,
+        "executor": executor,
+        "checkpoint": args.checkpoint,
+        "progress": not args.quiet,
+    }
+    if args.command == "frequentist":
+        return frequentist_pvalue(stat, realizations=args.realizations, rng=args.seed, **running)
+    if args.command == "scramble":
+        running.update(size=args.size, rng=args.seed, max_match=args.max_match, weighted=args.weighted)
+        return (
+            scramble(stat, params, args.kind, **running)
+            if chain is None
+            else posterior_scramble(stat, chain, args.kind, **running)
+        )
+    accuracy = {} if args.rtol is None else {"rtol": args.rtol}
+    return stat.pvalue(params, **accuracy) if chain is None else posterior_pvalue(stat, chain, **accuracy, **running)
+
+
+def execute(args: argparse.Namespace, executor: Executor | None, out: IO[str]) -> None:
+    """Everything that is quick to check comes before the model is built."""
+    check_outputs(args)
+    if args.command == "report":
+        return deliver(args, load_result(args.result), out)
+    if args.checkpoint:
+        check_writable(args.checkpoint, overwrite=True)
+    if getattr(args, "rtol", None) is not None:
+        _check_rtol(args.rtol)
+    selection = {
+        "burn": args.burn,
+        "model": args.chain_model,
+        "samples": args.samples,
+        "allow_pickle": args.allow_pickle,
+    }
+    chain = load_chain(args.chain, **selection) if args.chain else None
+    params = read_parameters(args.params) if args.params else None
+    stat = build_statistic(args)
+    _warn_of_overruled(stat, params or {})
+
+    result = _compute(args, stat, chain, params, executor)
+    if chain is not None and args.command == "pvalue":  # Pair correlations are drawn at the sample of median S/N.
+        params = chain.params(int(np.argsort(result.table()["statistic"])[len(chain) // 2]))
+    deliver(args, result, out, stat, params)

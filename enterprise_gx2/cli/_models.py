@@ -1,0 +1,96 @@
+"""The statistic that the command's options describe."""
+
+import argparse
+import runpy
+import sys
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, ModelError, listing, warn
+from ..adapters._enterprise import is_pta
+from ..adapters._products import check_pulsar_names
+from ..io._noise import load_noise, uses_tnequad
+from ..io._pulsars import load_pulsars
+from ..statistic import DetectionStatistic
+
+_PRODUCTS = ("names", "pos", "FNF", "FNr", "Tspan")
+
+
+def _from_products(args: argparse.Namespace) -> DetectionStatistic:
+    try:
+        with np.load(args.fourier) as file:
+            names, positions, grams, projections, span = (file[key] for key in _PRODUCTS)
+    except (OSError, KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as cause:
+        raise InputError(
+            f"Cannot read {args.fourier} ({cause}). It must be a .npz file with {listing(_PRODUCTS)}."
+        ) from cause
+    fixed = dict(args.fix) | ({} if args.gamma is None else {"gw_gamma": args.gamma})
+    options = {"gw_components": args.gw_components, "orf": args.orf or "hd", "dstype": args.dstype, "fixed": fixed}
+    return DetectionStatistic.from_fourier_products(names, positions, grams, projections, span.item(), **options)
+
+
+def _from_script(reference: str) -> list[Any]:
+    script, _, name = reference.rpartition(":")
+    if not Path(script).is_file():
+        raise InputError(
+            f"--model must be an existing script and a function in it, as script.py:build; got {reference!r}."
+        )
+    sys.path.insert(0, str(Path(script).resolve().parent))  # As for any script, its neighbours can be imported.
+    try:
+        function = runpy.run_path(script).get(name)
+        result = function() if callable(function) else None
+    except Exception as cause:
+        raise ModelError(
+            f"{reference} raised {type(cause).__name__}: {cause}. Run it by itself to see the traceback."
+        ) from cause
+    ptas = list(result) if isinstance(result, list | tuple) else [result]
+    if len(ptas) not in (1, 2) or not all(map(is_pta, ptas)):
+        raise ModelError(f"{script} must have a function {name}() that returns one PTA, or the pair (null, signal).")
+    return ptas
+
+
+def _model_2a(args: argparse.Namespace) -> tuple[Any, list[str]]:
+    """The PTA, and the names of the noise values that were given for its pulsars."""
+    noise = None if args.noise is None else load_noise(args.noise)
+    pulsars = load_pulsars(args.pulsars, allow_pickle=args.allow_pickle)
+    names, noise = [pulsar.name for pulsar in pulsars], noise or load_noise(pulsars)
+    check_pulsar_names(names)
+    tnequad = uses_tnequad(noise, names)
+    from enterprise_extensions import models
+
+    sizes = {"n_gwbfreqs": args.gw_components, "n_rnfreqs": args.red_components or 30}
+    try:
+        pta = models.model_2a(pulsars, noisedict=noise, gamma_common=args.gamma, tnequad=tnequad, **sizes)
+    except (KeyError, ValueError, IndexError, AttributeError) as cause:
+        raise ModelError(
+            f"model_2a cannot be built from these pulsars ({type(cause).__name__}: {cause}). It needs 'pta' "
+            "and backend "
+            "flags, and several TOAs per ECORR epoch. Build the model yourself, and pass it with --model."
+        ) from cause
+    return pta, [key for key in noise if key.startswith(tuple(f"{name}_" for name in names))]
+
+
+def build_statistic(args: argparse.Namespace) -> DetectionStatistic:
+    if args.fourier:
+        return _from_products(args)
+    given: list[str] = []
+    if args.model:
+        ptas = _from_script(args.model)
+    else:
+        pta, given = _model_2a(args)
+        ptas = [pta]
+    if len(ptas) == 2 and args.orf:
+        raise InputError("--orf has no effect when --model returns two PTAs. Leave it out.")
+    signal = ptas[1] if len(ptas) == 2 else args.orf or "hd"
+    stat = DetectionStatistic(
+        ptas[0], signal, args.dstype, rename=dict(args.rename), common=args.common, fixed=dict(args.fix)
+    )
+    if unused := [key for key in given if key not in stat._source.parameters.constants]:
+        warn(
+            f"model_2a does not use the noise values {listing(unused, 3)}. It has ECORR for NANOGrav's backends only; "
+            "if the chain's model had these terms, build it with --model."
+        )
+    return stat
