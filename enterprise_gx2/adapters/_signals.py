@@ -49,7 +49,8 @@ class Signal:
     def call(self, method: str, values: Array) -> Any:
         # The basis cache has one entry and is sound; it spares a rebuild for every prior.
         self._forget("_cache_", keep="_construct_basis")
-        return getattr(self._copy, method)(self.params(values))
+        with np.errstate(all="ignore"):  # Whatever is not finite is refused by name afterwards.
+            return getattr(self._copy, method)(self.params(values))
 
     @property
     def correlated(self) -> bool:

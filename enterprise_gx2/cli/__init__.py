@@ -1,6 +1,7 @@
 """The enterprise-gx2 command."""
 
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -50,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if args.mpi and executor is None:
                 return 0
             logging.disable(logging.CRITICAL)
+            os.environ.setdefault("LOGURU_AUTOINIT", "False")  # PINT logs through loguru.
             warnings.simplefilter("ignore")
             for category in (InputWarning, AccuracyWarning):
                 warnings.simplefilter("always", category)

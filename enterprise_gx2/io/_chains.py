@@ -40,6 +40,8 @@ class Chain:
 
 
 def _burn_rows(burn: Any, run: Run) -> int:
+    if burn is None and run.doubt:
+        warn(run.doubt)
     burn = run.default_burn if burn is None else burn
     if not isinstance(burn, Real) or not (0 <= float(burn) < 1 or (float(burn) >= 1 and float(burn).is_integer())):
         raise ChainError(f"burn must be a fraction below 1 or a whole number of rows; got {burn!r}.")

@@ -6,7 +6,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ class Run:
     table: Table
     header: list[str]  # every column
     default_burn: float
+    doubt: str | None = None  # a warning, if that default is used
 
     @property
     def names(self) -> list[str]:
@@ -99,12 +100,11 @@ def _from_file(path: Path, names: Sequence[str] | None, allow_pickle: bool) -> R
     table: Table
     if h5py.is_hdf5(path):
         table, stored = core_table(path)
-        if stored is not None and stored > int(_RAW_BURN * table.rows):
-            warn(
-                f"{path} was saved with a burn-in of {stored} rows. The default is 25%, as in la_forge; burn= "
-                "overrides it."
-            )
-        return _named(label, table, table.header or [], label, _RAW_BURN)
+        doubt = (
+            f"{path} was saved with a burn-in of {stored} rows, but 25% is used, as in la_forge. Pass burn= to choose."
+        )
+        run = _named(label, table, table.header or [], label, _RAW_BURN)
+        return replace(run, doubt=doubt) if stored is not None and stored > _RAW_BURN * table.rows else run
     if suffix in (".core", ".pkl", ".pickle"):
         refuse_pickle(path, allow_pickle, ChainError)
         return _through_la_forge(path, corepath=label)

@@ -103,6 +103,7 @@ class TextTable:
         # A number cut short still parses. A fixed format gives it away.
         leading, trailing = self._decimals(head[1:], 0), self._decimals(tail[:-1], -1)
         first_short = len(head) > 9 and len(leading) == 1 and self._decimals(head[:1], 0) == {0} != leading
+        first_short |= first.startswith(".") and not any(line.startswith(".") for _, line in head[1:])
         if len(self._fields(first)) < self.columns or first_short:
             if self.header is not None:
                 return  # Under a header the file's start is whole, so this row is damaged, and is refused later.
@@ -138,7 +139,8 @@ class TextTable:
         except ValueError:
             mark = "." if self._decimal_comma else ","
             odd = next((i for i, field in enumerate(fields) if not _NUMBER.fullmatch(field) or mark in field), 0)
-            return f"column {odd + 1} is {fields[odd][:30]!r}, not a number with a decimal {'comma' if self._decimal_comma else 'point'}"
+            wanted = "comma" if self._decimal_comma else "point"
+            return f"column {odd + 1} is {fields[odd][:30]!r}, not a number with a decimal {wanted}"
         return None
 
     def blocks(self) -> Iterator[Array]:

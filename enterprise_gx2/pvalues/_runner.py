@@ -21,6 +21,12 @@ _BATCH_SECONDS = 0.5
 # Starting workers takes about this long, so shorter runs stay in this process unless workers are asked for.
 _STARTUP_SECONDS = 1.5
 _UNKNOWN_WORKERS = 64
+_WORKER_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Otherwise glibc returns each sample's matrices to the system, and faulting them in again costs a fifth more.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+}
 
 
 @dataclass(frozen=True)
@@ -162,8 +168,7 @@ class _Run:
         if (workers := min(int(workers), len(tasks))) <= 1:
             return self._here(tasks)
         # loky starts clean interpreters without importing __main__, so scripts need no guard.
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        pool = loky.get_reusable_executor(workers, timeout=20, initializer=_ignore_interrupts, env=threads)
+        pool = loky.get_reusable_executor(workers, timeout=20, initializer=_ignore_interrupts, env=_WORKER_ENVIRONMENT)
         try:
             self._on(pool, workers, tasks, seconds)
         except BaseException:

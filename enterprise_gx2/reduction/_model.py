@@ -101,21 +101,30 @@ class ArrayModel:
 
         starts, sources, targets = self._layout
         deviations = np.sqrt(np.bincount(targets, priors.flat[sources], starts[-1]))
-        roots = [p.factor * deviations[start:stop] for p, start, stop in zip(pulsars, starts, starts[1:], strict=False)]
-        extra = [(p.pulsar, p.columns, priors[p.spectrum]) for p in self.noise if p.spectrum in priors.matrices]
-        extra += [(a, c.columns, c.orf[a, a] * c.prior) for c in common_noise for a in range(len(pulsars))]
-        for a, columns, prior in extra:
-            roots[a] = np.hstack([roots[a], pulsars[a].factor[:, columns] @ _prior_root(prior)])
+        extra: dict[int, list[tuple[Array, Array]]] = {a: [] for a in range(len(pulsars))}
+        for process in self.noise if priors.matrices else ():
+            if process.spectrum in priors.matrices:
+                extra[process.pulsar].append((process.columns, priors[process.spectrum]))
+        for a in extra if common_noise else ():
+            extra[a] += [(c.columns, c.orf[a, a] * c.prior) for c in common_noise]
 
-        choleskys = [null_cholesky(root) for root in roots]
+        def cholesky(a: int) -> Array:
+            factor = pulsars[a].factor
+            root = factor * deviations[starts[a] : starts[a + 1]]
+            if extra[a]:
+                root = np.hstack([root, *(factor[:, columns] @ _prior_root(prior) for columns, prior in extra[a])])
+            return null_cholesky(root)
+
+        # One pulsar at a time, so that its matrices stay in cache and their memory is reused.
         factors, data = np.zeros((len(pulsars), self.slots, self.slots)), np.zeros((len(pulsars), self.slots))
-        for a, (pulsar, lower) in enumerate(zip(pulsars, choleskys, strict=True)):
-            factor, modes = signal_modes(pulsar, lower, self.slots)
+        for a, pulsar in enumerate(pulsars):
+            factor, modes = signal_modes(pulsar, cholesky(a), self.slots)
             factors[a, : len(modes)], data[a, : len(modes)] = factor, modes
 
         own = [(p.pulsar, p.columns, p.sign * priors[p.spectrum]) for p in self.changes]
         signal = self._couplings(self.common_changes, priors, sample)
-        return Point(factors, data, choleskys, signal, own, [c.cross_only() for c in common_noise])
+        rows = np.array([len(pulsar.data) for pulsar in pulsars])
+        return Point(factors, data, rows, cholesky, signal, own, [c.cross_only() for c in common_noise])
 
 
 class _Priors:

@@ -1,5 +1,6 @@
 """The whitened, compressed array at one point in parameter space."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -35,7 +36,8 @@ class Point:
 
     factors: Array  # (pulsars, modes, slots)
     pulsar_data: Array  # (pulsars, modes)
-    choleskys: list[Array]  # of each pulsar's null covariance, on its compressed data
+    rows: Array  # the length of each pulsar's compressed data
+    cholesky: Callable[[int], Array]  # of a pulsar's null covariance, on those data
     signal: list[Coupling]
     own: list[tuple[int, Array, Array]]  # further same-pulsar differences: pulsar, columns, prior
     null: list[Coupling]
@@ -47,8 +49,7 @@ class Point:
     @cached_property
     def live(self) -> Array:
         """Which modes are data and not padding, shape (pulsars × modes,)."""
-        rows = np.array([len(lower) for lower in self.choleskys])
-        return (np.arange(self.modes_per_pulsar) < rows[:, None]).ravel()
+        return (np.arange(self.modes_per_pulsar) < self.rows[:, None]).ravel()
 
     @cached_property
     def data(self) -> Array:
@@ -70,7 +71,7 @@ class Point:
         """Compressed data with ỹ = `modes`. What the statistic does not see is drawn from the null."""
         modes = (self._null_cholesky @ modes if self.null else modes).reshape(self.pulsar_data.shape)
         data = []
-        for lower, seen in zip(self.choleskys, modes, strict=True):
+        for lower, seen in zip(map(self.cholesky, range(len(modes))), modes, strict=True):
             unseen = rng.standard_normal(max(len(lower) - len(seen), 0))
             data.append(lower @ np.concatenate([unseen, seen[: len(lower)]]))
         return data

@@ -34,10 +34,10 @@ def refined_tail(
     `rank` and `sensitivity` say where the search starts. They affect the time, and not the accuracy.
     """
     single = rtol >= SINGLE_RTOL
-    # Beyond a sixth of the size, a leading block is cheaper than a sketch.
-    if single and rank <= form.size / 6:
+    # Beyond a fifth of the size, a leading block is cheaper than a sketch.
+    if single and rank <= form.size / 5:
         sketch = Sketch(form)
-        while rank <= form.size / 6 and (surrogate := transform(sketch.surrogate(rank))):
+        while rank <= form.size / 5 and (surrogate := transform(sketch.surrogate(rank))):
             tail = upper_tail(surrogate, value)
             if tail.truncation + tail.quadrature <= rtol:
                 return tail

@@ -14,7 +14,7 @@ from ._forms import KroneckerForm
 # Numbers per temporary array, small enough to stay in cache.
 _BLOCK = 1 << 16
 # NP and NPMV are rebuilt for every scramble, with this accuracy in their scale.
-_REBUILD_RTOL = 1e-4
+_REBUILD_RTOL = 1e-6
 _ATTEMPTS_PER_SKY = 1000
 
 
@@ -44,30 +44,30 @@ def phase_statistics(filter_: Filter, form: KroneckerForm, phases: Array) -> Arr
     i, j = np.triu_indices(ss.shape[1])
     multiplicity = np.sqrt(np.where(i == j, 0.5, 1.0))
     parts = np.stack([((ss + cc) + 1j * (cs - sc))[:, i, j], ((ss - cc) + 1j * (cs + sc))[:, i, j]]) * multiplicity
-    # Single precision halves the time, and leaves seven digits of the scale.
-    parts, squares = parts.transpose(0, 2, 1).astype(np.complex64), (form.orf**2).astype(np.float32)
+    # Single precision halves the time, and leaves six digits of the scale.
+    parts, squares = parts.astype(np.complex64, order="C"), (form.orf**2).astype(np.float32)
     projected = form.project(filter_.data).view(complex)
 
     statistics = np.empty(len(phases))
     for block in _blocks(len(phases), parts.size):
-        turns = np.exp(-1j * phases[block])
+        angles = phases[block].astype(np.float32)
+        turns = np.stack([np.cos(angles), -np.sin(angles)], axis=3).view(np.complex64)[..., 0]
         data = (projected * turns).view(float)
         values = np.einsum("sac,sac->s", data, form.orf @ data) / math.sqrt(2 * form.trace(2))
-        statistics[block] = values / np.sqrt(_turned_weight(parts, squares, turns.astype(np.complex64), i, j))
+        statistics[block] = values / np.sqrt(_turned_weight(parts, squares, turns, i, j))
     return statistics
 
 
 def _turned_weight(parts: Array, squares: Array, turns: Array, i: Array, j: Array) -> Array:
     """Σ orf² Tr(Z_a Z_b) after the turns, which have shape (scrambles, pulsars, frequencies)."""
-    turns = np.ascontiguousarray(turns.transpose(2, 1, 0))
-    first = turns[i]
-    total = np.zeros(turns.shape[2])
+    turns = np.ascontiguousarray(turns.swapaxes(0, 1))
+    first, total = turns.take(i, axis=2), np.zeros(turns.shape[1])
     for part, second in zip(parts, (turns.conj(), turns), strict=True):
-        turned = second[j]
+        turned = second.take(j, axis=2)
         turned *= first
-        turned *= part[:, :, None]
+        turned *= part[:, None, :]
         flat = turned.view(np.float32)
-        total += np.einsum("eas,eas->s", flat, squares @ flat).reshape(-1, 2).sum(axis=1)
+        total += np.einsum("ase,ase->s", flat, (squares @ flat.reshape(len(flat), -1)).reshape(flat.shape))
     return total
 
 

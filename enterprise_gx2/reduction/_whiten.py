@@ -16,10 +16,11 @@ def null_cholesky(root: Array) -> Array:
     if not root.size:
         return np.eye(rows)
     covariance = blas.dsyrk(1.0, root, lower=1)
-    diagonal = covariance.diagonal() + 1
-    covariance.T.flat[:: rows + 1] = diagonal
+    diagonal = covariance.ravel("K")[:: rows + 1]  # A view: after the factorisation it holds the pivots' roots.
+    diagonal += 1
+    before = diagonal.copy()
     lower, failed = lapack.dpotrf(covariance, lower=1, clean=0, overwrite_a=1)
-    if not failed and (diagonal / lower.diagonal() ** 2).max() < _WORST_CANCELLATION:
+    if not failed and (before / (diagonal * diagonal)).max() < _WORST_CANCELLATION:
         return lower
     # Strong red noise swamps the identity in the sum. QR never forms that sum.
     upper = qr(np.vstack([root.T, np.eye(rows)]), mode="r")[0][:rows]
