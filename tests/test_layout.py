@@ -1,0 +1,81 @@
+"""Imports point one way, and importing the package costs nothing."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+from arrays import ROOT
+
+import enterprise_gx2 as gx
+
+PACKAGE = ROOT / "enterprise_gx2"
+# A part may import only those before it.
+ORDER = [
+    *("_arrays", "_errors", "_limits", "_orfs", "distribution", "reduction", "adapters", "io", "_results"),
+    *("statistic", "pvalues", "toy", "compat", "plotting", "cli", "__main__"),
+]
+MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
+
+
+def imports(module):
+    """The parts of the package, and the outside packages, that a module imports."""
+    inside, outside = set(), set()
+    for node in ast.walk(ast.parse((PACKAGE / module).read_text())):
+        if isinstance(node, ast.Import):
+            outside.update(alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            outside.add(node.module.split(".")[0])
+        elif isinstance(node, ast.ImportFrom) and node.level == len(module.parts):
+            inside.update([node.module.split(".")[0]] if node.module else (alias.name for alias in node.names))
+    return inside - {"__version__"}, outside - sys.stdlib_module_names
+
+
+@pytest.mark.parametrize("module", MODULES, ids=str)
+def test_import_direction(module):
+    part, (inside, outside) = module.parts[0].removesuffix(".py"), imports(module)
+    assert inside <= set(ORDER[: ORDER.index(part)])
+    if part in ("distribution", "reduction"):
+        assert outside <= {"numpy", "scipy"}
+    if part not in ("adapters", "io"):
+        assert "enterprise" not in outside
+
+
+def loaded_after(code):
+    script = f"import sys\n{code}\nprint(*{{name.split('.')[0] for name in sys.modules}})"
+    process = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT / "tests"
+    )
+    assert (process.stderr, process.stdout.count("\n")) == ("", 1)
+    return set(process.stdout.split())
+
+
+def test_fourier_products_need_no_enterprise():
+    code = """
+import logging, warnings, numpy, scipy.optimize, scipy.integrate, scipy.sparse
+state = lambda: (list(warnings.filters), numpy.geterr(), numpy.random.get_state()[2], list(logging.root.handlers))
+before = state()
+from enterprise_gx2 import *
+assert state() == before
+import arrays
+stat = arrays.fourier_statistic()
+posterior_pvalue(stat, arrays.chain_around(stat, 40), progress=False)
+"""
+    assert not loaded_after(code) & {"enterprise", "enterprise_extensions", "la_forge", "matplotlib"}
+
+
+def test_the_command_parses_its_options_without_numpy():
+    assert "numpy" not in loaded_after("from enterprise_gx2.cli._arguments import parse; parse(['report', 'r.h5'])")
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text()))
+    classes = (gx.DetectionStatistic, gx.GeneralizedChi2, gx.compat.DetectionStatistic)
+    names = [
+        *gx.__all__,
+        *gx.plotting.__all__,
+        *gx.toy.__all__,
+        *(n for cls in classes for n in vars(cls) if n[0] != "_"),
+    ]
+    assert set(names) - manual == set()

@@ -1,0 +1,313 @@
+"""Every supported kind of ENTERPRISE model against dense time-domain matrices."""
+
+import copy
+
+import numpy as np
+import pytest
+from arrays import SPAN, YEAR, common, draw, noise_of, power_law, pta, red, white
+from dense import Reference
+from enterprise.signals import deterministic_signals, gp_bases, gp_priors, gp_signals, parameter, selections, utils
+from enterprise_extensions import chromatic, gp_kernels, model_orfs, models
+
+import enterprise_gx2 as gx
+
+pytestmark = pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+
+FILTERS = ("DFCC", "DF", "NP", "NPMV")
+BACKENDS = selections.Selection(selections.by_backend)
+HD = utils.hd_orf()
+Timing, Uniform = gp_signals.TimingModel, parameter.Uniform
+
+
+def assert_matches(stat, build, filters=FILTERS, translate=dict):
+    """`build` makes fresh PTAs for every point. Returning to the first point exposes stale caches."""
+    points = [draw(*build(), seed=seed) for seed in (1, 2)]
+    references = [Reference(*build(), translate(params)) for params in points]
+    for params, reference in [*zip(points, references, strict=True), (points[0], references[0])]:
+        for dstype in filters:
+            result, (statistic, logp) = stat.with_dstype(dstype).pvalue(params), reference.result(dstype)
+            assert result.statistic == pytest.approx(statistic, rel=1e-7, abs=1e-7)
+            assert result.logp == pytest.approx(logp, abs=1e-7)
+
+
+def both(psrs, *signals, prior=None, **options):
+    """CURN and Hellings-Downs versions of one model."""
+    return tuple(pta(psrs, *signals, common(orf, prior), **options) for orf in (None, HD))
+
+
+def dm_noise(index):
+    return [gp_signals.BasisGP(power_law(), utils.createfourierdesignmatrix_dm(nmodes=3 + 4 * index), name="dm")]
+
+
+def kernel():
+    prior = gp_kernels.se_dm_kernel(log10_sigma=Uniform(-7, -6), log10_ell=Uniform(2, 3))
+    return gp_signals.BasisGP(prior, gp_kernels.linear_interp_basis_dm(dt=YEAR), name="dm")
+
+
+def fft(psrs):
+    grid = {"Tspan": SPAN, "start_time": 54000 * 86400.0}
+    noise = gp_signals.FFTBasisGP(power_law(), nnodes=9, **grid)
+    null = gp_signals.FFTBasisGP(power_law("gw"), nnodes=7, name="gw", **grid)
+    return pta(psrs, noise, null), pta(
+        psrs, noise, gp_signals.FFTBasisCommonGP(power_law("gw"), HD, nnodes=7, name="gw", **grid)
+    )
+
+
+def with_planets(psrs):
+    psrs = copy.deepcopy(psrs)
+    for psr in psrs:
+        for planet, years in ((4, 11.9), (5, 29.5), (6, 84), (7, 165), (2, 1)):
+            angle = 2 * np.pi * psr.toas / (years * YEAR)
+            psr.planetssb[:, planet, :2] = 499 * years ** (2 / 3) * np.column_stack([np.cos(angle), np.sin(angle)])
+    return psrs
+
+
+def wideband(psrs, sampled):
+    psrs, rng = copy.deepcopy(psrs), np.random.default_rng(3)
+    for psr in psrs:
+        edges = np.linspace(psr.toas.min() - 1, psr.toas.max() + 1, 5) / 86400
+        inside = np.digitize(psr.toas / 86400, edges) == np.arange(1, 5)[:, None]
+        psr.dmx = {f"DMX_{i}": {"DMX": 0.0, "DMXR1": edges[i], "DMXR2": edges[i + 1], "fit": True} for i in range(4)}
+        psr.Mmat = np.column_stack([psr.Mmat[:, :8], *(inside / (2.41e-4 * psr.freqs**2))])
+        psr.fitpars = psr.fitpars[:8] + list(psr.dmx)
+        psr.flags.update(pp_dm=psr.dm + 3e-4 * rng.standard_normal(len(psr.toas)), pp_dme=np.full(len(psr.toas), 3e-4))
+    efac = Uniform(0.5, 2) if sampled else parameter.Constant(1.2)
+    timing = gp_signals.WidebandTimingModel(dmefac=efac, log10_dmequad=parameter.Constant(-5.0), dmjump=None)
+    return both(psrs, red(), base=timing + white(None))
+
+
+def degenerate_timing(psrs):
+    """Zero and repeated columns, on scales twenty decades apart."""
+    psrs = copy.deepcopy(psrs)
+    for psr in psrs:
+        psr.Mmat = np.column_stack(
+            [psr.Mmat * np.logspace(-10, 10, 10), 0 * psr.toas, 3 * psr.Mmat[:, 1], 0 * psr.toas]
+        )
+    return both(psrs, red(), base=Timing(normed=False) + white())
+
+
+def without_information(psrs):
+    """The timing model absorbs all of one pulsar, and all but three dimensions of another."""
+    psrs, rng = copy.deepcopy(psrs + psrs[:1]), np.random.default_rng(0)
+    psrs[3] = copy.deepcopy(psrs[3])
+    psrs[3].name, psrs[3].pos = "SIM9", np.array([0.6, 0, 0.8])
+    psrs[3].noisedict = {key.replace("SIM0", "SIM9"): value for key, value in psrs[3].noisedict.items()}
+    for psr, left in ((psrs[3], 0), (psrs[1], 3)):
+        psr.Mmat = rng.standard_normal((len(psr.toas), len(psr.toas) - left))
+    return both(psrs, red())
+
+
+def extension_models(psrs, **options):
+    options = {"noisedict": noise_of(psrs), "n_gwbfreqs": 3, "n_rnfreqs": 5, **options}
+    ptas = models.model_2a(psrs, **options), models.model_3a(psrs, **options)
+    return tuple(narrowed(model) for model in ptas)
+
+
+def narrowed(model):
+    """Keeps draws where the dense reference has its digits."""
+    for p in model.params:
+        if p.name.endswith(("log10_A", "gamma")):
+            p.prior._defaults.update({"pmin": -15, "pmax": -13.5} if p.name.endswith("A") else {"pmax": 5})
+    return model
+
+
+def chromatic_index(prior=power_law):
+    basis = gp_bases.createfourierdesignmatrix_chromatic(nmodes=4, idx=Uniform(2, 5))
+    return gp_signals.BasisGP(prior(), basis, name="chrom")
+
+
+def fixed_power_law():
+    return utils.powerlaw(log10_A=parameter.Constant(-13.8), gamma=parameter.Constant(3.0))
+
+
+def turnover(prefix):
+    names = {"log10_A": (-14.5, -13.5), "gamma": (3, 5), "lf0": (-8.6, -8)}
+    return utils.turnover(**{key: Uniform(*edges)(f"{prefix}_{key}") for key, edges in names.items()})
+
+
+CASES = {
+    "standard": lambda p: both(p, red()),
+    "sherman_morrison": lambda p: both(p, red(), base=Timing() + white("sherman-morrison")),
+    "block": lambda p: both(p, red(), base=Timing() + white("block")),
+    "sparse": lambda p: both(p, red(), base=Timing() + white("sparse")),
+    "no_ecorr": lambda p: both(p, red(), base=Timing() + white(None)),
+    "ecorr_basis": lambda p: both(
+        p,
+        red(),
+        gp_signals.EcorrBasisModel(parameter.Constant(), selection=BACKENDS, name=""),
+        base=Timing() + white(None),
+    ),
+    "sampled_ecorr_basis": lambda p: both(
+        p, red(), gp_signals.EcorrBasisModel(Uniform(-7.5, -6.5), selection=BACKENDS), base=Timing() + white(None)
+    ),
+    "sampled_white_noise": lambda p: both(
+        p, red(), base=Timing() + white(efac=Uniform(0.8, 1.5), ecorr=Uniform(-7.5, -6.5))
+    ),
+    "ragged_dm_noise": lambda p: both(p, red(), each=dm_noise),
+    "band_noise": lambda p: both(p, red(selection=selections.Selection(selections.by_frontend), name="band")),
+    "no_red_noise_in_one": lambda p: both(p, each=lambda i: [red()] * (i > 0)),
+    "fixed_red_noise": lambda p: both(p, red(fixed_power_law())),
+    "unmerged_columns": lambda p: both(p, red(combine=False), red(Tspan=None, name="other")),
+    "free_spectrum": lambda p: both(
+        p, red(), prior=gp_priors.free_spectrum(log10_rho=Uniform(-7.5, -6, size=4)("gw_log10_rho"))
+    ),
+    "turnover": lambda p: both(p, red(), prior=turnover("gw")),
+    "kernel": lambda p: both(p, red(), kernel()),
+    "fft_bases": fft,
+    "sampled_basis": lambda p: both(p, red(), each=lambda i: [chromatic_index()] * (i == 1)),
+    "sampled_basis_with_fixed_prior": lambda p: both(p, red(), chromatic_index(fixed_power_law)),
+    "dip": lambda p: both(
+        p, red(), each=lambda i: [chromatic.dm_exponential_dip(55000, 56000, sign="negative")] * (i == 0)
+    ),
+    "bayesephem": lambda p: both(with_planets(p), red(), deterministic_signals.PhysicalEphemerisSignal()),
+    "wideband": lambda p: wideband(p, False),
+    "sampled_wideband": lambda p: wideband(p, True),
+    "degenerate_timing": degenerate_timing,
+    "without_information": without_information,
+    "model_2a_and_3a": extension_models,
+    "model_2a_with_fixed_gamma": lambda p: extension_models(p, gamma_common=13 / 3, tm_svd=True),
+}
+
+HYPOTHESES = {
+    "no_common_process": lambda p: (pta(p, red()), pta(p, red(), common(HD))),
+    "more_frequencies": lambda p: (pta(p, red(), common(components=2)), pta(p, red(), common(HD, components=5))),
+    "permuted_signals": lambda p: (
+        pta(p, red(), common(), each=dm_noise),
+        pta(p, common(HD), each=lambda i: [*dm_noise(i), red()]),
+    ),
+    "own_parameters": lambda p: (pta(p, red(), common()), pta(p, red(), common(HD, name="hd"))),
+    "added_on_top": lambda p: (pta(p, red(), common()), pta(p, red(), common(), common(HD, name="hd", components=3))),
+    "two_correlated_processes": lambda p: (
+        pta(p, red(), common()),
+        pta(p, red(), common(HD), common(utils.dipole_orf(), name="eph", components=2)),
+    ),
+    "extra_noise_in_the_signal_model": lambda p: (pta(p, red(), common()), pta(p, red(), common(HD), each=dm_noise)),
+    "sampled_orf": lambda p: (
+        pta(p, red(), common()),
+        pta(p, red(), common(model_orfs.gt_orf(tau=Uniform(-1, 1)("tau")))),
+    ),
+    "orf_per_frequency": lambda p: (pta(p, red(), common()), pta(p, red(), common(model_orfs.freq_hd(params=[4, 1])))),
+    "shifted_phases": lambda p: (pta(p, red(), common()), pta(p, red(), common(HD, pshift=True, pseed=5))),
+    "common_in_two_of_three": lambda p: tuple(
+        pta(p, red(), each=lambda i, s=s: [s] * (i > 0)) for s in (common(), common(HD))
+    ),
+}
+
+CORRELATED_NULLS = {
+    "clock": lambda p: both(p, red(), common(utils.monopole_orf(), name="clock", components=3)),
+    "ephemeris_gp": lambda p: both(
+        p, red(), gp_signals.FourierBasisCommonGP_ephem(gp_priors.free_spectrum(log10_rho=[-6.5] * 6), 2, SPAN)
+    ),
+    "dipole_against_hd": lambda p: (pta(p, red(), common(utils.dipole_orf())), pta(p, red(), common(HD))),
+}
+
+
+@pytest.mark.parametrize("case", [*CASES, *HYPOTHESES])
+def test_two_ptas(psrs, case):
+    build = {**CASES, **HYPOTHESES}[case]
+    assert_matches(gx.DetectionStatistic(*build(psrs)), lambda: build(psrs))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_one_pta(psrs, case):
+    assert_matches(gx.DetectionStatistic(CASES[case](psrs)[0]), lambda: CASES[case](psrs), ("DFCC", "NP"))
+
+
+@pytest.mark.parametrize("case", CORRELATED_NULLS)
+def test_correlated_null(psrs, case):
+    build = CORRELATED_NULLS[case]
+    stat = gx.DetectionStatistic(*build(psrs))
+    assert_matches(stat, lambda: build(psrs), FILTERS[:3])
+    with pytest.raises(gx.ModelError, match="NPMV needs a null without correlations"):
+        stat.with_dstype("NPMV")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_marginalizing_timing_model_in_either_order(psrs, order):
+    first, second = [gp_signals.MarginalizingTimingModel(), white()][::order]
+    assert_matches(gx.DetectionStatistic(*both(psrs, red(), base=first + second)), lambda: both(psrs, red()))
+
+
+def test_second_pta_in_another_order_with_another_timing_basis(psrs):
+    signal = pta(psrs[::-1], red(), common(HD), base=Timing(use_svd=True) + white("block"))
+    assert_matches(gx.DetectionStatistic(pta(psrs, red(), common()), signal), lambda: both(psrs, red()))
+
+
+@pytest.mark.parametrize("form", ["name", "function", "matrix"])
+def test_orf_by_name_function_or_matrix(psrs, form):
+    matrix = [[model_orfs.st_orf(a.pos, b.pos) for b in psrs] for a in psrs]
+    stat = gx.DetectionStatistic(
+        pta(psrs, red(), common()), {"name": "st", "function": model_orfs.st_orf, "matrix": matrix}[form]
+    )
+    assert_matches(stat, lambda: (pta(psrs, red(), common()), pta(psrs, red(), common(model_orfs.st_orf()))))
+
+
+@pytest.mark.parametrize("name", ["hd", "monopole", "dipole", "gw_monopole", "gw_dipole"])
+def test_named_orfs_are_those_of_enterprise_extensions(psrs, name):
+    null = pta(psrs, red(), common())
+    by_name, by_function = (gx.DetectionStatistic(null, orf) for orf in (name, getattr(model_orfs, f"{name}_orf")))
+    assert by_name.statistic(draw(null)) == pytest.approx(by_function.statistic(draw(null)), rel=1e-12)
+
+
+def test_model_general_with_rename(psrs):
+    def build():
+        options = {
+            "noisedict": noise_of(psrs),
+            "common_components": 3,
+            "red_components": 4,
+            "dm_var": True,
+            "dm_components": 3,
+        }
+        return tuple(narrowed(models.model_general(psrs, orf=orf, **options)) for orf in ("crn", "hd"))
+
+    rename = {"gw_hd_gamma": "gw_crn_gamma", "gw_hd_log10_A": "gw_crn_log10_A"}
+    with pytest.raises(gx.InputError, match=f"rename={rename}"):
+        gx.DetectionStatistic(*build()).pvalue(draw(build()[0]))
+    stat = gx.DetectionStatistic(*build(), rename=rename)
+    assert stat.param_names == build()[0].param_names
+    assert_matches(stat, build, translate=lambda params: params | {new: params[old] for new, old in rename.items()})
+
+
+def test_parameters_of_the_signal_model_can_be_fixed(psrs):
+    ptas, fixed = HYPOTHESES["own_parameters"](psrs), {"hd_log10_A": -14.0, "hd_gamma": 4.0}
+    chain = {name: np.full(2, value) for name, value in draw(ptas[0]).items()}
+    with pytest.raises(gx.ChainError, match="hd_gamma, hd_log10_A.*fixed="):
+        gx.posterior_pvalue(gx.DetectionStatistic(*ptas), chain)
+    with pytest.warns(gx.AccuracyWarning):
+        result = gx.posterior_pvalue(gx.DetectionStatistic(*ptas, "NP", fixed=fixed), chain, progress=False)
+    assert result.logp == pytest.approx(Reference(*ptas, draw(ptas[0]) | fixed).result("NP")[1], abs=1e-3)
+
+
+@pytest.mark.parametrize("case", ["sampled_white_noise", "turnover", "bayesephem", "kernel", "sampled_orf"])
+def test_workers_get_what_the_model_cannot_compute(psrs, case):
+    ptas = {**CASES, **HYPOTHESES}[case](psrs)
+    stat, points = gx.DetectionStatistic(*ptas), [draw(*ptas, seed=seed) for seed in range(4)]
+    with pytest.warns(gx.AccuracyWarning, match="carry the mean"):
+        result = gx.posterior_pvalue(stat, {k: [p[k] for p in points] for k in points[0]}, workers=2, progress=False)
+    np.testing.assert_allclose(result.logps, [stat.pvalue(params).logp for params in points], atol=1e-9)
+
+
+def test_vector_parameters_whole_or_by_element(psrs):
+    prior = gp_priors.free_spectrum(log10_rho=Uniform(-7.5, -6, size=12)("gw_log10_rho"))
+    null = pta(psrs, red(), common(prior=prior, components=12))
+    stat, whole = gx.DetectionStatistic(null), draw(null)
+    assert stat.param_names == null.param_names
+    elements = dict(sorted(zip(null.param_names, np.hstack(list(whole.values())), strict=True)))
+    assert stat.statistic(elements) == stat.statistic(whole)
+    with pytest.raises(gx.InputError, match="gw_log10_rho must be 12 finite numbers"):
+        stat.statistic(whole | {"gw_log10_rho": np.zeros(5)})
+
+
+def test_choice_between_common_processes(psrs):
+    null = pta(psrs, red(), common(), common(name="other", components=2))
+    with pytest.raises(gx.ModelError, match="common=.*'gw', 'other'"):
+        gx.DetectionStatistic(null)
+
+    def build():
+        return tuple(pta(psrs, red(), common(), common(orf, name="other", components=2)) for orf in (None, HD))
+
+    assert_matches(gx.DetectionStatistic(null, common="other"), build)
+
+
+def test_only_affected_pulsars_are_redone(psrs):
+    assert gx.DetectionStatistic(*CASES["sampled_basis"](psrs))._source.varying_pulsars == ("SIM1",)
