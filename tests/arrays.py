@@ -111,6 +111,6 @@ def typical(stat, gw=(-14.3, 13 / 3)):
     return {**params, "gw_log10_A": gw[0], "gw_gamma": gw[1]}
 
 
-def chain_around(stat, rows, seed=0):
+def chain_around(stat, rows, seed=0, **options):
     rng = np.random.default_rng(seed)
-    return {name: value + 0.05 * rng.standard_normal(rows) for name, value in typical(stat).items()}
+    return {name: value + 0.05 * rng.standard_normal(rows) for name, value in typical(stat, **options).items()}

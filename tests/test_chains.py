@@ -79,6 +79,7 @@ TABLES = {
     "records": lambda p: FRAME.to_records(index=False),
     "feather": lambda p: saved(p / "run.feather", lambda f: FRAME.to_feather(f, chunksize=7)),
     "csv": lambda p: saved(p / "run.csv", FRAME.to_csv),
+    "csv with flags": lambda p: saved(p / "run.csv", FRAME.assign(tuned=True, note="a b").to_csv),
     "tsv": lambda p: saved(p / "run.tsv", lambda f: FRAME.to_csv(f, sep="\t")),
     "quoted csv": lambda p: saved(p / "run.csv", lambda f: FRAME.to_csv(f, index=False, quoting=1)),
     "European csv": lambda p: saved(
@@ -100,7 +101,8 @@ SPELLINGS = {
     "commas": CLEAN.replace("\t", ", ").replace("\n", ",\n"),
     "semicolons and decimal commas": CLEAN.replace("\t", ";").replace(".", ","),
     "tabs and decimal commas": CLEAN.replace(".", ","),
-    "title": "My run\n" + CLEAN,
+    "title": "My third run\n" + CLEAN,
+    "comment as wide as the table": "# a b c d e f g\n" + CLEAN,
     "no final line break": CLEAN[:-1],
 }
 
@@ -207,6 +209,9 @@ REFUSALS = {
     "line 21 is damaged: it has 13 columns": lambda p: folder(p, edited(21, lambda s: s[:-9] + "\t" + s)),
     "line 5 is damaged: column 1 is 'x": lambda p: folder(p, edited(5, lambda s: "x" + s)),
     "line 32: SIM0_red_noise_gamma is NaN": lambda p: folder(p, "# a\n\n" + edited(30, lambda s: "nan" + s[8:])),
+    "line 1: SIM0_red_noise_gamma is NaN": lambda p: folder(p, edited(1, lambda s: "nan" + s[8:])),
+    "line 7 is damaged: column 1 is '#DIV/0!'": lambda p: folder(p, edited(7, lambda s: "#DIV/0!" + s[8:])),
+    "column 5 is '1,234.5": lambda p: folder(p, CLEAN.replace("1234", "1,234")),
     "row 0: gw_gamma is inf": lambda p: FRAME.assign(gw_gamma=np.inf),
     "decimal comma": lambda p: folder(p, CLEAN.replace("\t", ";").replace(".", ",").replace("1234,5", "1.234,5")),
     "no rows of numbers": lambda p: folder(p, ""),

@@ -113,19 +113,16 @@ def _from_file(path: Path, names: Sequence[str] | None, allow_pickle: bool) -> R
     if _HOT_CHAIN.fullmatch(path.name) and not _COLD_CHAIN.fullmatch(path.name):
         raise ChainError(f"{path} is a hot chain, which does not sample the posterior. Pass its folder instead.")
 
-    table = (
-        feather_table(path)
-        if suffix == ".feather"
-        else numpy_table(path)
-        if suffix in (".npy", ".npz")
-        else TextTable(path)
-    )
     beside = next((path.parent / name for name in _NAME_FILES if (path.parent / name).is_file()), None)
+    if suffix in (".feather", ".npy", ".npz"):
+        table = feather_table(path) if suffix == ".feather" else numpy_table(path)
+    else:
+        table = TextTable(path, commented_header=beside is None)
     raw = bool(_COLD_CHAIN.fullmatch(path.name))
     if names is not None:
         return _named(label, table, names, "names=", _RAW_BURN * (raw or table.columns == len(names) + 4))
     # A title above raw output is no header; it gives way to the names file.
-    if table.header is not None and (beside is None or len(table.header) in (table.columns, table.columns - 4)):
+    if table.header is not None and (beside is None or len(table.header) == table.columns):
         return _named(label, table, table.header, f"The header of {path}", _RAW_BURN * raw)
     if beside is None:
         raise ChainError(

@@ -6,6 +6,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,16 @@ _BLOCK_CHARACTERS = 4_000_000
 _SAMPLED_LINES = 50
 _PADDING = " \t\r\n,;\0\x1a\xa0"
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE)
+# A spreadsheet's #N/A or #DIV/0! is a damaged cell and no comment.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
+
+
+def _uncommented(line: str) -> str:
+    return _COMMENT.split(line, 1)[0] if "#" in line else line
+
+
+def _is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line.lstrip(_PADDING)))
 
 
 def _is_numeric(line: str) -> bool:
@@ -28,18 +39,17 @@ def _delimiter(line: str) -> str | None:
     """None stands for any white space."""
     if ";" in line:
         return ";"
-    decimal_commas = "." not in line and re.search(r"\d\s+[-+\d]", line)
-    return "," if "," in line and not decimal_commas else None
+    return "," if "," in line and not re.search(r"\d\s+[-+\d]", line) else None
 
 
 class TextTable:
     """Numbers under an optional header. Only the rows present now are read, even if a sampler adds more."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, commented_header: bool) -> None:
         self._path = path
         lines, above = self._lines(comments=True), []
         for first in lines:
-            if not first[1].lstrip().startswith("#") and _is_numeric(first[1]):
+            if not _is_comment(first[1]) and _is_numeric(first[1]):
                 break
             above.append(first[1])
         else:
@@ -48,25 +58,27 @@ class TextTable:
             )
         self._start, head, tail = first[0], [first], deque([first], _SAMPLED_LINES)
         for entry in lines:
-            if not entry[1].lstrip().startswith("#"):
+            if not _is_comment(entry[1]):
                 if len(head) < _SAMPLED_LINES:
                     head.append(entry)
                 tail.append(entry)
         self._stop = tail[-1][0] + 1
 
-        typical = head[min(1, len(head) - 1)][1] if len(head) > 2 else head[0][1]
-        self._delimiter = _delimiter(typical.split("#")[0])
-        self._decimal_comma = self._delimiter != "," and any("," in line.split("#")[0] for _, line in head)
+        typical = head[1 if len(head) > 2 else 0][1]  # The first and last lines may be cut.
+        self._delimiter = _delimiter(_uncommented(typical))
+        sample = "".join(_uncommented(line) for _, line in head)
+        self._decimal_comma = self._delimiter != "," and sample.count(",") > sample.count(".")
         widths = [len(self._fields(line)) for _, line in head]
         self.columns = max(set(widths), key=lambda width: (widths.count(width), width))
-        self.header = self._find_header(above)
+        self.header = self._find_header(above, commented_header)
+        self._text_columns = self._find_text_columns([self._fields(line) for _, line in head])
         self._drop_cut_lines(head, list(tail))
         self.rows = sum(1 for _ in self._data_lines())
 
     def _lines(self, comments: bool = False) -> Iterator[tuple[int, str]]:
         with open_text(self._path, ChainError) as file:
             for number, line in enumerate(file, 1):
-                if (text := line.lstrip(_PADDING)) and (comments or text[0] != "#"):
+                if line.lstrip(_PADDING) and (comments or not _is_comment(line)):
                     yield number, line
 
     def _data_lines(self) -> Iterator[tuple[int, str]]:
@@ -74,7 +86,7 @@ class TextTable:
         return itertools.takewhile(lambda entry: entry[0] < self._stop, lines)
 
     def _fields(self, line: str) -> list[str]:
-        line = line.split("#")[0].rstrip(_PADDING)
+        line = _uncommented(line).rstrip(_PADDING)
         fields = (
             next(csv.reader([line], delimiter=self._delimiter, skipinitialspace=True))
             if self._delimiter
@@ -82,16 +94,27 @@ class TextTable:
         )
         return [field.strip().strip('"') for field in fields]
 
-    def _find_header(self, above: list[str]) -> list[str] | None:
-        """The last line above the numbers, if it is no comment, or a comment with one word per column."""
-        plain = [line for line in above if not line.lstrip().startswith("#")]
-        for line in plain[-1:] or above[-1:]:
-            names = self._fields(line.lstrip("# ") if not plain else line.replace("#", ""))
-            if line.startswith("\t"):  # The unnamed index of a tab-separated pandas table.
-                names = [""] * (self.columns - len(names) == 1) + names
-            if plain or len(names) == self.columns:
-                return names
+    def _find_header(self, above: list[str], commented: bool) -> list[str] | None:
+        """The last line above the numbers that is no comment, or else a comment with one word per column."""
+        if plain := [line for line in above if not _is_comment(line)]:
+            names = self._fields(plain[-1])
+            unnamed_index = plain[-1].startswith("\t") and len(names) + 1 == self.columns  # As pandas writes it.
+            return [""] * unnamed_index + names
+        if commented and above and not _is_numeric(above[-1]):
+            names = self._fields(above[-1].lstrip("# "))
+            return names if len(names) == self.columns else None
         return None
+
+    def _find_text_columns(self, rows: list[list[str]]) -> list[int]:
+        """Notes and flags, such as True or False, are no parameters. They lose their names, and so are left out."""
+        if self.header is None or len(self.header) != self.columns:
+            return []
+        columns = zip(*(row for row in rows if len(row) == self.columns), strict=True)
+        found = [
+            i for i, cells in enumerate(columns) if not any(_NUMBER.fullmatch(c) or re.search(r"\d", c) for c in cells)
+        ]
+        self.header = ["" if i in found else name for i, name in enumerate(self.header)]
+        return found
 
     def _decimals(self, lines: list[tuple[int, str]], column: int) -> set[int]:
         return {len(re.split("[.,]", self._fields(line)[column] + ".")[1]) for _, line in lines if self._fields(line)}
@@ -102,8 +125,9 @@ class TextTable:
         (first_number, first), (last_number, last) = head[0], tail[-1]
         # A number cut short still parses. A fixed format gives it away.
         leading, trailing = self._decimals(head[1:], 0), self._decimals(tail[:-1], -1)
-        first_short = len(head) > 9 and len(leading) == 1 and self._decimals(head[:1], 0) == {0} != leading
-        first_short |= first.startswith(".") and not any(line.startswith(".") for _, line in head[1:])
+        fixed_format = len(head) > 9 and len(leading) == 1 and leading != {0}
+        headless = bool(re.match(r"\.?\d+\s", first)) and not any(line.startswith(".") for _, line in head[1:])
+        first_short = fixed_format and headless
         if len(self._fields(first)) < self.columns or first_short:
             if self.header is not None:
                 return  # Under a header the file's start is whole, so this row is damaged, and is refused later.
@@ -124,11 +148,11 @@ class TextTable:
             )
 
     def _parse(self, lines: list[str]) -> Array:
-        if self._delimiter:
-            lines = [line.rstrip(_PADDING) for line in lines]
+        lines = [_uncommented(line).rstrip(_PADDING) for line in lines]
         if self._decimal_comma:  # Points would be thousands separators, which no parser should guess at.
             lines = [line.replace(".", "?").replace(",", ".") for line in lines]
-        return np.loadtxt(lines, delimiter=self._delimiter, quotechar='"', ndmin=2)
+        ignored: Any = dict.fromkeys(self._text_columns, len) or None
+        return np.loadtxt(lines, delimiter=self._delimiter, comments=None, quotechar='"', converters=ignored, ndmin=2)
 
     def _fault(self, line: str) -> str | None:
         fields = self._fields(line)
@@ -138,7 +162,8 @@ class TextTable:
             self._parse([line])
         except ValueError:
             mark = "." if self._decimal_comma else ","
-            odd = next((i for i, field in enumerate(fields) if not _NUMBER.fullmatch(field) or mark in field), 0)
+            numeric = (i for i in range(len(fields)) if i not in self._text_columns)
+            odd = next((i for i in numeric if not _NUMBER.fullmatch(fields[i]) or mark in fields[i]), 0)
             wanted = "comma" if self._decimal_comma else "point"
             return f"column {odd + 1} is {fields[odd][:30]!r}, not a number with a decimal {wanted}"
         return None
