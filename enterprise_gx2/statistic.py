@@ -13,7 +13,7 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, Seed
-from ._errors import AccuracyWarning, InputError, ModelError, listing, warn
+from ._errors import AccuracyWarning, InputError, ModelError, listing, require_count, warn
 from ._results import Correlations, PValue, RocCurve
 from .adapters._enterprise import enterprise_source
 from .adapters._products import fourier_source
@@ -202,7 +202,7 @@ class DetectionStatistic:
         if not 0 < lowest < 0.5:
             raise InputError(f"lowest must be a false-alarm probability between 0 and 0.5; got {lowest}.")
         null = self.null_distribution(params)
-        thresholds = np.linspace(null.ppf(1e-4), null.isf(lowest), points)
+        thresholds = np.linspace(null.ppf(1e-4), null.isf(lowest), require_count("points", points, 2))
         return RocCurve(self._dstype, thresholds, null.sf(thresholds), self.signal_distribution(params).sf(thresholds))
 
     def _pair_form(self, point: Point, purpose: str, cross_only: bool = True) -> KroneckerForm:

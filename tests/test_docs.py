@@ -45,7 +45,7 @@ def test_code_runs(page, tmp_path, monkeypatch, capsys):
     (tmp_path / "data").symlink_to(DATA)
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
-    namespace = {"__name__": "manual"}
+    namespace = {"__name__": "__main__"}
     for language, code, shown in blocks(page):
         if language == "python":
             exec(code, namespace)

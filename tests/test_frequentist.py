@@ -12,7 +12,7 @@ from enterprise_gx2.reduction._likelihood import PulsarLikelihood
 
 def loglikelihood(stat, params):
     values = stat._source.parameters.vector(params)
-    return sum(PulsarLikelihood(stat._source.model, a).expand(values).value for a in range(len(stat.pulsar_names)))
+    return sum(PulsarLikelihood(stat._source.model, a).value(values) for a in range(len(stat.pulsar_names)))
 
 
 def only_amplitude_free(**options):

@@ -7,7 +7,7 @@ import pytest
 from arrays import SPAN, common, draw, fourier_products, noise_of, power_law, pta, red, white
 from dense import Reference
 from enterprise.signals import deterministic_signals, gp_signals, parameter, selections, utils, white_signals
-from enterprise_extensions import models
+from enterprise_extensions import dropout, models
 
 import enterprise_gx2 as gx
 
@@ -83,6 +83,21 @@ def test_a_common_prior_far_below_the_red_noise(psrs):
         assert fainter.statistic == pytest.approx(faint.statistic, rel=1e-8)
 
 
+@pytest.mark.parametrize("low", [0.0, 0.499])
+def test_priors_that_agree_almost_everywhere_are_kept_apart(psrs, low):
+    """With the switch's prior above its threshold, random probes never see the dropped pulsar differ."""
+    switch = parameter.Uniform(low, 1)("gw_k_drop")
+    names = {"log10_A": parameter.Uniform(-15, -13)("gw_log10_A"), "gamma": parameter.Uniform(1, 5)("gw_gamma")}
+    prior = dropout.dropout_powerlaw(**names, dropout_psr="SIM1", k_drop=switch, k_threshold=0.5)
+    ptas = pta(psrs, red(), common(prior=prior)), pair(psrs)[1]
+    params = draw(*ptas) | {"gw_k_drop": 0.4995, "gw_log10_A": -13.5}
+    stat, reference = gx.DetectionStatistic(*ptas), Reference(*ptas, params)
+    for dstype in ("DFCC", "NP"):
+        assert stat.with_dstype(dstype).statistic(params) == pytest.approx(reference.result(dstype)[0], rel=1e-7)
+    with pytest.raises(gx.ModelError, match="pass two PTAs"):
+        gx.DetectionStatistic(ptas[0])
+
+
 def test_coincident_pulsars(psrs):
     twins = copy.deepcopy(psrs)
     twins[1].pos = twins[0].pos
@@ -137,6 +152,7 @@ REFUSALS = {
     "differ in the pulsars' positions": lambda p: against(p, pair(changed(p, pos=lambda x: -x))[1]),
     "Only one of the two PTAs has SIM2": lambda p: against(p, pair(p[:2])[1]),
     "identical columns": lambda p: (pta(p, red(power_law(), modes=np.array([1, 2, 2]) / SPAN), common()),),
+    "cannot evaluate SIM0_red_noise": lambda p: (pta(p, red(utils.powerlaw(components=5)), common()),),
     "must be an ENTERPRISE PTA": lambda p: (p,),
     "Unknown correlation pattern": lambda p: against(p, "quadrupole"),
     "one row for each": lambda p: against(p, np.eye(2)),

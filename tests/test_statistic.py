@@ -100,6 +100,29 @@ def test_tolerance_for_other_correlations(dstype, orf):
     assert result.error <= 1e-3
 
 
+@pytest.mark.parametrize("dstype", ["DFCC", "NP", "NPMV"])
+@pytest.mark.parametrize("orf", ["hd", "st"])
+def test_tolerance_when_a_few_modes_dominate(dstype, orf):
+    """Draws from the wide priors: the integrand then decays slowly, and single precision is often not enough."""
+    stat, rng = fourier_statistic(12, dstype, orf, count=30, frequencies=12), np.random.default_rng(1)
+    parameters = stat._source.parameters
+    for index in range(16):
+        params = dict(zip(stat.param_names, rng.uniform(parameters.lower, parameters.upper), strict=True))
+        data = stat.simulate(params, rng=rng) if index % 2 else stat
+        exact = data.pvalue(params, rtol=0)
+        for rtol in (2e-4, 1e-3):
+            result = data.pvalue(params, rtol=rtol)
+            assert abs(result.logp - exact.logp) <= result.error + exact.error
+            assert result.error <= rtol
+
+
+@pytest.mark.parametrize("dstype", ["NP", "NPMV"])
+def test_tolerance_where_the_nonlinear_filters_are_sketched(dstype):
+    stat = fourier_statistic(14, dstype, count=76, frequencies=14, gw=(-13.8, 2.0), toas=300)
+    result, exact = (stat.pvalue(typical(stat, (-13.8, 2.0)), rtol=rtol) for rtol in (1e-2, 0))
+    assert abs(result.logp - exact.logp) <= result.error <= 1e-2
+
+
 def test_fourier_products_equal_the_enterprise_model(psrs):
     null = pta(psrs, red(), common())
     params, grams, projections = draw(null), [], []

@@ -55,7 +55,7 @@ def _members(name: str, entries: Sequence[tuple[int, GaussianProcess]]) -> dict[
     if len({process.spectrum for process in members.values()}) > 1:
         raise ModelError(
             f"The common process {name!r} has another spectrum or other frequencies in different pulsars, so its "
-            "correlations are undefined. Give it one Tspan and the same parameters everywhere."
+            "correlations are undefined. Give it one Tspan and the same prior everywhere, or pass two PTAs."
         )
     return members
 
@@ -82,7 +82,8 @@ def correlated_processes(pulsars: Sequence[Pulsar], positions: Array, probes: Se
         first.signal.check_cross_prior(second.signal, probes[0], prior * orfs[0][a, b])
         if pair := coincident_pair([pulsars[i].name for i in members], positions[list(members)]):
             warn(f"{pair} have the same position, so ENTERPRISE correlates them as one pulsar. That is used here too.")
-        found.append(Shared(pulsars, members, orfs[0], (tuple(places), np.array(orfs).tobytes()), bool(places)))
+        key = first.signal.orf_recipe if places else None, np.array(orfs).tobytes()
+        found.append(Shared(pulsars, members, orfs[0], key, bool(places)))
     return found
 
 
@@ -109,8 +110,9 @@ def uncorrelated_common_process(pulsars: Sequence[Pulsar], choice: str | None) -
     }
     if not candidates:
         raise ModelError(
-            "The PTA has no uncorrelated common process to give correlations to. Pass the null model (model_2a, "
-            "not model_3a), or both models as DetectionStatistic(pta_h0, pta_hs)."
+            "The PTA has no uncorrelated common process to give correlations to: none has parameters whose names the "
+            "pulsars share. Pass the null model (model_2a, not model_3a), or both as "
+            "DetectionStatistic(pta_h0, pta_hs)."
         )
     if choice is None and len(candidates) == 1:
         (choice,) = candidates

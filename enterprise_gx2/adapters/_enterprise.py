@@ -98,7 +98,7 @@ class _Assembly:
 
         noise, self.reducers = [], []
         for a, pulsar in enumerate(null):
-            folded = [process for process in uncorrelated(pulsar) if not process.spectrum[0]]
+            folded = [process for process in uncorrelated(pulsar) if not process.places]
             noise += [self._own(a, pulsar, process, 1) for process in uncorrelated(pulsar) if process not in folded]
             self.reducers.append(
                 Reducer(pulsar, folded, self._layout.placed[a], self._layout.widths[a], priors.probes[0])

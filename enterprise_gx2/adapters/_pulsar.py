@@ -1,7 +1,7 @@
 """One pulsar of an ENTERPRISE PTA, sorted into timing model, white noise, delays and Gaussian processes."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +25,8 @@ class GaussianProcess:
     signal: Signal
     proper: Array  # their indices in the signal's basis
     columns: tuple[bytes, ...]  # equal for bit-identical columns, in any signal or PTA
-    spectrum: tuple[tuple[int, ...], bytes]  # equal for equal priors: parameters, and values at the probes
+    places: tuple[int, ...]  # of the sampled parameters that its prior depends on
+    spectrum: Hashable  # equal for equal priors
     norms: Array  # squared, of each column at the first probe
 
     def prior(self, values: Array) -> Array:
@@ -63,7 +64,8 @@ class Pulsar:
                 white.append(signal)
         self.white = WhiteNoise(self.name, white)
         self._delays = [s for s in self._signals if np.ndim(s.call("get_delay", self._probes[0]))]
-        self.delay_varies = any(signal.places() for signal in self._delays)
+        self._delay_places = {place for signal in self._delays for place in signal.places()}
+        self.delay_varies = bool(self._delay_places)
         self.factor_varies = self.white.varies or any(signal.basis_varies for signal in self._bases)
 
     def _add_basis(self, signal: Signal) -> None:
@@ -99,7 +101,9 @@ class Pulsar:
                 "Remove the repeats or build the signal with combine=False, and sample again."
             )
         values = hashlib.sha256(np.array([_restrict(prior, proper) for prior in priors]).tobytes()).digest()
-        self.processes.append(GaussianProcess(signal, proper, columns, (tuple(signal.prior_places), values), norms))
+        places = tuple(signal.prior_places)
+        spectrum = (places, signal.prior_recipe if places else None, values)
+        self.processes.append(GaussianProcess(signal, proper, columns, places, spectrum, norms))
 
     @property
     def position(self) -> Array | None:
@@ -159,6 +163,8 @@ class Pulsar:
 
         if not np.array_equal(self.residuals, other.residuals):
             refuse("residuals")
+        if self._delay_places != other._delay_places:
+            refuse("deterministic delays")
         for probe in self._probes[: None if self.white.varies or other.white.varies else 1]:
             if not np.allclose(self.white.summary(probe), other.white.summary(probe), rtol=0, atol=1e-10):
                 refuse("white noise")

@@ -5,6 +5,7 @@ So every evaluation runs on a private copy with empty caches, and receives exact
 """
 
 import copy
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,11 @@ from ._priors import Priors, constants_of
 def _rng_position() -> tuple[bytes, int]:
     state: Any = np.random.get_state()
     return state[1].tobytes(), state[2]
+
+
+def _plain(value: Any) -> Hashable:
+    array = np.asarray(value) if isinstance(value, int | float | np.number | np.ndarray) else None
+    return repr(value) if array is None else (array.shape, array.astype(complex).tobytes())
 
 
 class Signal:
@@ -49,8 +55,14 @@ class Signal:
     def call(self, method: str, values: Array) -> Any:
         # The basis cache has one entry and is sound; it spares a rebuild for every prior.
         self._forget("_cache_", keep="_construct_basis")
-        with np.errstate(all="ignore"):  # Whatever is not finite is refused by name afterwards.
-            return getattr(self._copy, method)(self.params(values))
+        try:
+            with np.errstate(all="ignore"):  # Whatever is not finite is refused by name afterwards.
+                return getattr(self._copy, method)(self.params(values))
+        except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError) as cause:
+            raise ModelError(
+                f"ENTERPRISE cannot evaluate {self.label} ({type(cause).__name__}: {cause}). "
+                "Check that the PTA's own likelihood runs."
+            ) from cause
 
     @property
     def correlated(self) -> bool:
@@ -104,9 +116,41 @@ class Signal:
         prior = getattr(self.original, "_prior", {})
         return list(prior.values()) if isinstance(prior, dict) else [prior]
 
+    def _recipe(self, function: Any, given: int) -> Hashable:
+        """An ENTERPRISE Function's code and inputs. It is called with `given` positional arguments."""
+        code, pulsar = function._func.__wrapped__, function._psr
+        code = getattr(code, "__wrapped__", code)
+        if getattr(code, "__closure__", True) is None:  # Then a copy of the same definition is the same function.
+            code = code.__code__, repr(code.__defaults__)
+        # ENTERPRISE fills other arguments from the pulsar, as it does `name` for a dropout spectrum.
+        unset = [name for name in function.func_args[given:] if name not in function.func_kwargs]
+        personal = pulsar is not None and any(name == "psr" or hasattr(pulsar, name) for name in unset)
+        inputs = {key: _plain(value) for key, value in function._defaults.items()}
+        inputs |= {key: tuple(self.places([p.name])) or _plain(p.value) for key, p in function._params.items()}
+        inputs |= {key: self._recipe(inner, 0) for key, inner in function._funcs.items()}
+        return code, personal and pulsar.name, frozenset(inputs.items())
+
+    @property
+    def _prior_is_its_function(self) -> bool:
+        return self.correlated or type(self.original).get_phi.__qualname__.startswith(("BasisGP.", "FFTBasisGP."))
+
+    @property
+    def prior_recipe(self) -> Hashable:
+        """Equal values at a few points do not make two priors equal: one may have a threshold in between."""
+        recipes = tuple(self._recipe(function, 1) for function in self.prior_functions)
+        return (
+            recipes
+            if self._prior_is_its_function
+            else (self.original.psrname, type(self.original).__qualname__, recipes)
+        )
+
+    @property
+    def orf_recipe(self) -> Hashable:
+        return self._recipe(self.original._orf, 2)
+
     @property
     def prior_places(self) -> list[int]:
-        if self.correlated or type(self.original).get_phi.__qualname__.startswith(("BasisGP.", "FFTBasisGP.")):
+        if self._prior_is_its_function:
             names = [p.name for function in self.prior_functions for p in function.params]
             return self.places([*names, *self.original.basis_params])
         return self.places()

@@ -21,7 +21,7 @@ def _is_log_linear(process: GaussianProcess) -> bool:
 
 def describe(process: GaussianProcess, probes: Sequence[Array]) -> Spectrum:
     """A fixed or log-linear description checked against ENTERPRISE, or else one that is supplied per sample."""
-    label, places, base = process.signal.label, list(process.spectrum[0]), process.prior(probes[0])
+    label, places, base = process.signal.label, list(process.places), process.prior(probes[0])
     if not places:
         return fixed_spectrum(label, base)
     if base.ndim == 1 and np.all(base > 0) and _is_log_linear(process):

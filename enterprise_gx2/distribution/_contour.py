@@ -189,6 +189,30 @@ def _laplace(saddle: Saddle) -> float:
     return float(np.log(saddle.width / math.sqrt(2 * math.pi)))
 
 
+def _best_contour(terms: Terms, saddle: Saddle, points: Array, density: bool, rtol: float) -> tuple[_Contour, Integral]:
+    # exp(-tx) decides the side at infinity, but many small weights can outweigh it until all is negligible.
+    side, trials = math.copysign(_BEND, points[0]), []
+    for bend in (side, -side, side / 4, -side / 4):
+        contour = _Contour(terms, saddle, float(points[0]), bend, density, rtol)
+        trials.append((contour, result := contour.integrate(points)))
+        if result.error[0] <= rtol + result.rounding[0]:
+            break
+    return min(trials, key=lambda trial: trial[1].error[0])
+
+
+def sampled_region(terms: Terms, x: float) -> tuple[float, float]:
+    """The saddle point of the upper tail, and the fourth-moment distance from it at which the integrand matters.
+
+    A few dominant terms make the integrand decay slowly, and that distance far exceeds the saddle's width.
+    """
+    with np.errstate(all="ignore"):
+        saddle, distance = find_saddle(terms, x), math.nan
+        if saddle.cgf - saddle.point * x > _LAPLACE_DEPTH:
+            contour, _ = _best_contour(terms, saddle, np.array([x]), False, 1e-6)
+            distance = np.average(np.abs(contour.offsets) ** 4, weights=np.exp(contour.logs.real)) ** 0.25
+    return saddle.point, saddle.point * (float(distance) if math.isfinite(distance) else saddle.width)
+
+
 def _integrate_from(terms: Terms, points: Array, density: bool, rtol: float) -> Integral:
     """The integral at points[0], and at those of the following points that its contour serves."""
     x = float(points[0])
@@ -197,15 +221,7 @@ def _integrate_from(terms: Terms, points: Array, density: bool, rtol: float) -> 
         return _assemble(terms, saddle, points[:1], np.array([_laplace(saddle)]), np.ones(1), density)
     points = points[: np.count_nonzero((points - x) * saddle.point * saddle.width <= _SHARED_WIDTH)]
 
-    # exp(-tx) decides the side at infinity, but many small weights can outweigh it until all is negligible.
-    side, best = math.copysign(_BEND, x), None
-    for bend in (side, -side, side / 4, -side / 4):
-        trial = _Contour(terms, saddle, x, bend, density, rtol).integrate(points)
-        if best is None or trial.error[0] < best.error[0]:
-            best = trial
-        if best.error[0] <= rtol + best.rounding[0]:
-            break
-    assert best is not None
+    _, best = _best_contour(terms, saddle, points, density, rtol)
     failed = np.flatnonzero(best.error[1:] > rtol + best.rounding[1:])
     served = failed[0] + 1 if len(failed) else len(points)
     return Integral(best.log[:served], best.error[:served], best.rounding[:served])

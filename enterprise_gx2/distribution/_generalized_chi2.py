@@ -1,6 +1,7 @@
 """The generalized chi-squared distribution, with the interface of a frozen scipy.stats distribution."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,15 +33,18 @@ class TailProbability:
     error: Any
 
 
+def _real(name: str, value: ArrayLike) -> Array:
+    with suppress(TypeError, ValueError):
+        if not np.iscomplexobj(value):
+            return np.asarray(value, dtype=float)
+    raise InputError(f"{name} must be real numbers; got {value!r}.")
+
+
 def _numbers(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None, signed: bool = True) -> Array:
-    try:
-        if np.iscomplexobj(value):
-            raise TypeError
-        array = np.asarray(value, dtype=float)
-        array = array if shape is None else np.broadcast_to(array, shape)
-    except (TypeError, ValueError):
-        wanted = "real numbers" if shape is None else "one real number" + (" or one per weight" if shape else "")
-        raise InputError(f"{name} must be {wanted}; got {value!r}.") from None
+    array = _real(name, value)
+    if shape is not None and array.shape not in ((), (1,) * len(shape), shape):
+        raise InputError(f"{name} must be one number{' or one per weight' if shape else ''}; got shape {array.shape}.")
+    array = array if shape is None else np.broadcast_to(array, shape)
     check_weight_count(array.size)
     bad = ~np.isfinite(array) if signed else ~(np.isfinite(array) & (array >= 0))
     if bad.any():
@@ -110,7 +114,7 @@ class GeneralizedChi2:
         if method not in _METHODS:
             raise InputError(f"method must be 'saddle' or 'imhof'; got {method!r}.")
         evaluate, tolerance = _METHODS[method]
-        points = sign * (np.asarray(x, dtype=float) - self.loc)
+        points = sign * (_real("x", x) - self.loc)
         logs, errors, known = np.full(points.shape, np.nan), np.full(points.shape, np.nan), ~np.isnan(points)
         if self._constant:
             reached = points[known] == 0 if density else (points[known] < 0 if sign > 0 else points[known] <= 0)
@@ -162,7 +166,7 @@ class GeneralizedChi2:
         return self._quantiles(q, -1)
 
     def _quantiles(self, q: ArrayLike, sign: int) -> Any:
-        levels = np.asarray(q, dtype=float)
+        levels = _real("q", q)
         points = np.full(levels.shape, np.nan)
         for index, level in np.ndenumerate(levels):
             if 0 <= level <= 1:
@@ -170,6 +174,7 @@ class GeneralizedChi2:
                 terms = self._terms if side > 0 else self._terms.reflected
                 offset = 0.0 if self._constant else _upper_quantile(terms, self._scale, min(level, 1 - level))
                 points[index] = self.loc + side * offset
+        self.tail(points)  # This warns where the tail that was inverted is not accurate.
         return points[()]
 
     def rvs(self, size: int | tuple[int, ...] | None = None, *, rng: Seed = None, random_state: Seed = None) -> Any:

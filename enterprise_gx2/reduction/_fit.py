@@ -2,11 +2,13 @@
 
 Pulsars are independent given the common parameters, so Newton's method on those runs over the profile
 likelihood, with one small climb per pulsar inside. Red noise is often flat or bimodal, which no local method
-can see: scans over each process's whole prior range find the basins. Nothing is random and the start is
+can see: scans over each process's whole prior range find the basins. Nothing is random and the starts are
 fixed, so the estimate is one function of the data.
 """
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,10 @@ from ._newton import Best, Summit, climb
 _SHAPES = 8
 _AMPLITUDES = 61
 _MOST_ROUNDS = 12
+_MANY_PULSARS = 30
+_HANDOVERS = 3
+# A process counts as detected if it adds this much log likelihood.
+_DETECTED = 2.0
 _PULSAR_TOLERANCE = 1e-6
 _COMMON_TOLERANCE = 1e-4
 # A scan that gains less than this in log likelihood has found nothing new.
@@ -40,6 +46,10 @@ class _Block:
     shape: int | None
     entries: dict[int, Array]
 
+    @property
+    def common(self) -> bool:
+        return len(self.entries) > 1
+
 
 class Fitter:
     """Parameters with `lower == upper` are held there."""
@@ -57,6 +67,9 @@ class Fitter:
         self._own = [np.flatnonzero(np.isin(pulsar.parameters, own)) for pulsar in self._pulsars]
         self._shared = [np.flatnonzero(np.isin(pulsar.parameters, self._common)) for pulsar in self._pulsars]
         self._blocks = _find_blocks(users)
+
+    def _loglikelihood(self, values: Array, pulsars: Iterable[int]) -> float:
+        return sum(self._pulsars[a].value(values) for a in pulsars)
 
     def _climb_pulsar(self, a: int, values: Array) -> tuple[Summit, Expansion]:
         """Moves the pulsar's own parameters in `values`. Also returns the expansion in all its parameters."""
@@ -123,32 +136,65 @@ class Fitter:
     def _scan(self, values: Array, common: bool) -> float:
         """Move each own block, or each common one, to a better basin if there is one. Returns the largest gain."""
         largest = 0.0
-        for block in (block for block in self._blocks if (len(block.entries) > 1) == common):
+        for block in (block for block in self._blocks if block.common == common):
             trial = self._grid_best(block, values)
-            if common:
-                gain = sum(
-                    self._pulsars[a].expand(trial).value - self._pulsars[a].expand(values).value for a in block.entries
-                )
-            else:
-                (a,) = block.entries
-                gain = self._climb_pulsar(a, trial)[1].value - self._pulsars[a].expand(values).value
+            if not common:
+                self._climb_pulsar(next(iter(block.entries)), trial)
+            gain = self._loglikelihood(trial, block.entries) - self._loglikelihood(values, block.entries)
             if gain > 0:
                 values[:], largest = trial, max(largest, gain)
         return largest
 
-    def run(self) -> Estimate:
-        values = (self._lower + self._upper) / 2
-        for block in self._blocks:
-            if len(block.entries) == 1:
-                values[block.amplitude] = self._lower[block.amplitude]
-        self._scan(values, common=False)
-        self._scan(values, common=True)
+    def _finish(self, values: Array) -> Estimate:
         for _ in range(_MOST_ROUNDS):
             estimate = self._polish(values)
             values = estimate.values.copy()
             if self._scan(values, common=False) < _NEW_BASIN and self._scan(values, common=True) < _NEW_BASIN:
                 return estimate
         return estimate._replace(converged=False)
+
+    def _common_first(self, quiet: Array, slope: float) -> Array:
+        """The common processes take all they can, with their slope at this fraction of its range."""
+        values = quiet.copy()
+        for block in (block for block in self._blocks if block.common):
+            if block.shape is not None:
+                values[block.shape] = (1 - slope) * self._lower[block.shape] + slope * self._upper[block.shape]
+            values = self._grid_best(replace(block, shape=None), values)
+        return values
+
+    def _handovers(self, fitted: Array) -> list[Array]:
+        """A common power law takes over one pulsar's own, for those that the other pulsars mind least."""
+        laws, trials = [block for block in self._blocks if block.shape is not None], []
+        for common, own in itertools.product(laws, laws):
+            if common.common and not own.common:
+                values, taken = fitted.copy(), np.array([common.amplitude, common.shape])
+                values[own.amplitude] = self._lower[own.amplitude]
+                if self._loglikelihood(values, own.entries) < self._loglikelihood(fitted, own.entries) - _DETECTED:
+                    values[taken] = fitted[np.array([own.amplitude, own.shape])]
+                    trials.append(np.clip(values, self._lower, self._upper))
+        return sorted(trials, key=lambda values: -self._loglikelihood(values, range(len(self._pulsars))))[:_HANDOVERS]
+
+    def _scanned(self, values: Array) -> Array:
+        """Each pulsar takes all it can, beside the common processes as they stand in `values`."""
+        values = values.copy()
+        self._scan(values, common=False)
+        return values
+
+    def run(self) -> Estimate:
+        middle = (self._lower + self._upper) / 2
+        quiet = middle.copy()
+        for block in self._blocks:
+            quiet[block.amplitude] = self._lower[block.amplitude]
+            middle[block.amplitude] = middle[block.amplitude] if block.common else quiet[block.amplitude]
+        values = self._scanned(middle)
+        self._scan(values, common=True)
+        first = self._finish(values)
+        if len(self._pulsars) > _MANY_PULSARS or len({block.common for block in self._blocks}) < 2:
+            return first
+        # Power can be a pulsar's own or common, and no local step moves it across. Many pulsars smooth that out.
+        starts = [quiet, *(self._common_first(quiet, slope) for slope in (0.1, 0.6)), *self._handovers(first.values)]
+        rival = max((self._polish(self._scanned(start)) for start in starts), key=lambda found: found.loglikelihood)
+        return self._finish(rival.values) if rival.loglikelihood > first.loglikelihood + _NEW_BASIN else first
 
 
 def _find_blocks(users: dict[int, dict[int, Array]]) -> list[_Block]:

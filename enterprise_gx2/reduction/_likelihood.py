@@ -42,6 +42,9 @@ class PulsarLikelihood:
         data = whitened[:, -1]
         return float(-0.5 * data @ data - np.log(lower.diagonal()).sum()), whitened[:, :-1], data
 
+    def value(self, values: Array) -> float:
+        return self._whiten(self.variances(values))[0]
+
     def expand(self, values: Array) -> Expansion:
         """Derivatives are with respect to values[parameters]."""
         variances = self.variances(values)

@@ -9,8 +9,8 @@ import scipy.linalg as sl
 from .._arrays import Array
 from ._forms import DenseForm, Form, KroneckerForm, zero_own_blocks
 from ._leading_block import RankedModes
-from ._refine import SINGLE_RTOL, refined_tail
-from ._surrogate import Surrogate, Tail
+from ._refine import SINGLE_RTOL, refined_tail, tighter
+from ._surrogate import SINGLE_ROUNDING, Surrogate, Tail
 
 _MOST_ITERATIONS = 200
 # These filters flatten the largest eigenvalues, so a sketch needs a high rank and pays only on large arrays.
@@ -29,7 +29,16 @@ def structured_tail(base: Form, data: Array, cross_only: bool, rtol: float) -> t
     lowest = 1 + np.linalg.eigvalsh(base.orf)[0] * _largest_gram(base)  # A bound on the spectrum of I + B.
     if lowest < 0.01:
         return None
-    single = cross_only and rtol >= 2 * SINGLE_RTOL and lowest > 0.1 and base.trace(2) > 1e-4
+    if cross_only and rtol >= 2 * SINGLE_RTOL and lowest > 0.1 and base.trace(2) > 1e-4:
+        found = _solve(base, data, cross_only, rtol, lowest, single=True)
+        if found and found[1].truncation + found[1].quadrature <= rtol:
+            return found
+    return _solve(base, data, cross_only, rtol, lowest, single=False)
+
+
+def _solve(
+    base: KroneckerForm, data: Array, cross_only: bool, rtol: float, lowest: float, single: bool
+) -> tuple[float, Tail] | None:
     vectors = data[:, None]
     if cross_only:  # The same-pulsar blocks act on one pulsar's data at a time.
         vectors = np.hstack([vectors, vectors * np.repeat(np.eye(len(base.orf)), base.roots.shape[1], axis=0)])
@@ -47,8 +56,11 @@ def structured_tail(base: Form, data: Array, cross_only: bool, rtol: float) -> t
         tail = refined_tail(base, value, rest, _if_definite, rank=_RANK, sensitivity=sensitivity)
     if tail is None:
         return None
-    rounding = 1e-6 * tail.std * tail.magnification if single else 0.0
-    return value, replace(tail, quadrature=tail.quadrature + tail.tilt.reach * (tolerance + rounding))
+    scaled = tail.tilt.reach * tail.std
+    error = tail.tilt.reach * tolerance + (SINGLE_ROUNDING * scaled * (tail.magnification + scaled) if single else 0.0)
+    if not single and error > 10 * _VALUE_SHARE * rtol + 1e-12:
+        return None
+    return value, replace(tail, quadrature=tail.quadrature + error)
 
 
 def _if_definite(surrogate: Surrogate) -> Surrogate | None:
@@ -103,9 +115,9 @@ def _cross_tail(base: KroneckerForm, value: float, rtol: float, lowest: float, s
         # Dropped modes couple to the kept ones, and also change the inverse on them.
         reach = tail.tilt.reach
         error = dropped * tail.magnification * reach * (reach + 0.5) / lowest**2
-        if error + tail.truncation <= rtol:
+        if error + tail.truncation <= rtol or not allowed:
             return replace(tail, truncation=tail.truncation + error)
-        allowed *= 0.3 * rtol / error
+        allowed = tighter(allowed, error, 0.6 * rtol)
 
 
 def _negative_inverse(matrix: Array) -> Array:

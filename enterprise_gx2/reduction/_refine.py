@@ -10,6 +10,8 @@ from ._surrogate import Surrogate, Tail, upper_tail
 
 # Single precision serves tolerances from here up.
 SINGLE_RTOL = 1e-4
+# Smaller forms are diagonalised faster than they are sketched.
+_SKETCH_SIZE = 700
 # Doubling the rank gains about a factor of ten.
 _HOPELESS = 300
 
@@ -18,6 +20,11 @@ def typical_sensitivity(form: Form, value: float) -> float:
     """A first guess at the error of p per unit of dropped weight, from the 15-year array's saddle points."""
     variance = 2 * form.trace(2)
     return 8 * (1 + abs(value - form.trace(1)) / math.sqrt(variance)) / variance
+
+
+def tighter(allowed: float, error: float, rtol: float) -> float:
+    """The next weight to allow, after `error` missed `rtol`. It ends at 0, which keeps every mode."""
+    return allowed * 0.4 * rtol / error if 0 < error < 1e12 * rtol else 0.0
 
 
 def refined_tail(
@@ -35,7 +42,7 @@ def refined_tail(
     """
     single = rtol >= SINGLE_RTOL
     # Beyond a fifth of the size, a leading block is cheaper than a sketch.
-    if single and rank <= form.size / 5:
+    if single and form.size >= max(_SKETCH_SIZE, 5 * rank):
         sketch = Sketch(form)
         while rank <= form.size / 5 and (surrogate := transform(sketch.surrogate(rank))):
             tail = upper_tail(surrogate, value)
@@ -48,7 +55,7 @@ def refined_tail(
     modes, allowed = RankedModes(form), rtol / (sensitivity or typical_sensitivity(form, value))
     while surrogate := transform(modes.surrogate(allowed, single)):
         tail = upper_tail(surrogate, value)
-        if tail.truncation <= 0.95 * rtol:
+        if tail.truncation <= 0.95 * rtol or not allowed:
             return tail
-        allowed, single = allowed * 0.4 * rtol / tail.truncation, False
+        allowed, single = tighter(allowed, tail.truncation, rtol), False
     return None

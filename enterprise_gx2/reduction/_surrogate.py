@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from ..distribution._contour import find_saddle
+from ..distribution._contour import sampled_region
 from ..distribution._generalized_chi2 import GeneralizedChi2
 from ..distribution._terms import Terms
 
@@ -70,11 +70,9 @@ def upper_tail(surrogate: Surrogate, value: float) -> Tail:
     law = GeneralizedChi2(surrogate.weights, surrogate.dof, 0, surrogate.loc, math.sqrt(surrogate.variance))
     tail, std = law.tail(value), law.std()
     terms = Terms(law.weights / std, law.dof, law.noncentrality, law.normal_sd / std)
-    with np.errstate(all="ignore"):
-        saddle = find_saddle(terms, (value - law.loc) / std)
-    point = min(saddle.point, 1e30) / std
-    tilt = Tilt(point, 2 * saddle.width * point)
+    point, distance = sampled_region(terms, (value - law.loc) / std)
+    tilt = Tilt(min(point, 1e30) / std, min(1.5 * distance, 1e30) / std)
     magnification = float(tilt.resolvent(law.weights).max(initial=1.0))
     # Eigenvalues carry rounding errors of about eps times the largest.
-    rounding = 1e-14 * tilt.reach * std * magnification
+    rounding = 1e-14 * (1 + tilt.point * std) * magnification
     return Tail(float(tail.log), float(tail.error + rounding), surrogate.error(tilt), std, tilt, magnification)
