@@ -37,7 +37,7 @@ _BLUE, _VERMILION, _GREEN, _PURPLE, _GREY = "#0072B2", "#D55E00", "#009E73", "#C
 _STYLES: list[dict[str, Any]] = [
     {"color": _BLUE, "linestyle": "--"},
     {"color": _GREEN, "linestyle": "-."},
-    {"color": _PURPLE, "linestyle": (0, (1, 1))},
+    {"color": _PURPLE, "linestyle": ":"},
     {"color": "#E69F00", "linestyle": (0, (4, 1, 1, 1, 1, 1))},
 ]
 _LEGEND: dict[str, Any] = {"fontsize": "small", "framealpha": 1, "edgecolor": "none"}

@@ -53,7 +53,7 @@ def test_running_mean_ends_at_the_result(result, ax):
 def test_correlations(stat, ax):
     pairs = stat.correlations(typical(stat))
     plotting.plot_correlations(pairs, bins=1, ax=ax)
-    unit = 10 ** np.floor(np.log10(pairs.amplitude_squared))
+    unit = 10 ** np.floor(np.log10(max(pairs.amplitude_squared, pairs.amplitude_squared_error)))
     assert ax.lines[0].get_ydata()[0] * unit == pytest.approx(
         np.average(pairs.rho, weights=pairs.sigma**-2), rel=1e-9, abs=0
     )

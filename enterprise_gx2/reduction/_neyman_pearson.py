@@ -43,8 +43,7 @@ def _solve(
     if cross_only:  # The same-pulsar blocks act on one pulsar's data at a time.
         vectors = np.hstack([vectors, vectors * np.repeat(np.eye(len(base.orf)), base.roots.shape[1], axis=0)])
     tolerance = max(_VALUE_SHARE * rtol, 1e-15) * min(math.sqrt(base.trace(2)), 1.0)
-    form, vectors = (base.single(1.0), vectors.astype(np.float32)) if single else (base, vectors)
-    values = _filtered_values(form, vectors, tolerance * lowest)
+    values = _filtered_values(base, vectors, tolerance * lowest, single)
     if values is None:
         return None
 
@@ -73,28 +72,42 @@ def _largest_gram(form: KroneckerForm) -> float:
     return size * float(np.einsum("acc->a", np.linalg.matrix_power(form.grams / size, 64)).max()) ** (1 / 64)
 
 
-def _filtered_values(form: Form, vectors: Array, tolerance: float) -> Array | None:
-    """uᵀB(I + B)⁻¹u for each column u, by conjugate gradients on all at once. None if that does not converge.
+def _dots(first: Array, second: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->j", first, second))
 
-    What a value still lacks is rᵀ(I + B)⁻¹r, so it converges with the square of the residual r.
+
+def _filtered_values(form: Form, vectors: Array, tolerance: float, single: bool) -> Array | None:
+    """uᵀB(I + B)⁻¹u for each column u, or None if the squared residuals do not sum to less than `tolerance`.
+
+    With x ≈ (I + B)⁻¹Bu and residual r, the value is uᵀBu - (Bu + r)ᵀx to second order in r. So x needs
+    only half the digits, and single precision will do for it.
     """
-    residual = form.apply(vectors)
-    values = np.einsum("ij,ij->j", vectors, residual, dtype=float)
-    direction, squares = residual.copy(), np.einsum("ij,ij->j", residual, residual)
+    targets = form.apply(vectors)
+    rough, rough_targets = (form.single(1.0), targets.astype(np.float32)) if single else (form, targets)
+    solutions = _conjugate_gradients(rough, rough_targets, tolerance / 2).astype(float, copy=False)
+    residuals = targets - solutions - form.apply(solutions)
+    if np.vdot(residuals, residuals) > tolerance:
+        return None
+    return _dots(vectors, targets) - _dots(targets + residuals, solutions)
+
+
+def _conjugate_gradients(form: Form, targets: Array, tolerance: float) -> Array:
+    """(I + B)⁻¹ targets, for all columns at once."""
+    solutions, residuals, directions = np.zeros_like(targets), targets.copy(), targets.copy()
+    squares = _dots(residuals, residuals)
     for _ in range(_MOST_ITERATIONS):
         if squares.sum() <= tolerance:
-            return values
-        image = form.apply(direction)
-        image += direction
-        curvature = np.einsum("ij,ij->j", direction, image)
-        step = np.divide(squares, curvature, out=np.zeros_like(squares), where=curvature > 0)
-        values -= step * squares
-        image *= step
-        residual -= image
-        previous, squares = squares, np.einsum("ij,ij->j", residual, residual)
-        direction *= np.divide(squares, previous, out=np.zeros_like(squares), where=previous > 0)
-        direction += residual
-    return None
+            break
+        images = form.apply(directions)
+        images += directions
+        curvatures = _dots(directions, images)
+        steps = np.divide(squares, curvatures, out=np.zeros_like(squares), where=curvatures > 0)
+        solutions += steps * directions
+        residuals -= steps * images
+        previous, squares = squares, _dots(residuals, residuals)
+        directions *= np.divide(squares, previous, out=np.zeros_like(squares), where=previous > 0)
+        directions += residuals
+    return solutions
 
 
 def _cross_tail(base: KroneckerForm, value: float, rtol: float, lowest: float, single: bool) -> Tail | None:
