@@ -116,6 +116,15 @@ def test_tolerance_when_a_few_modes_dominate(dstype, orf):
             assert result.error <= rtol
 
 
+def test_the_far_tail_of_a_large_array_needs_no_dense_block(monkeypatch):
+    stat = fourier_statistic(14, count=50, frequencies=14, gw=(-13.9, 13 / 3), toas=300)
+    exact = stat.pvalue(typical(stat, (-14.4, 13 / 3)), rtol=0)
+    monkeypatch.setattr("enterprise_gx2.reduction._refine.RankedModes", None)
+    result = stat.pvalue(typical(stat, (-14.4, 13 / 3)), rtol=1e-3)
+    assert exact.logp < -100
+    assert abs(result.logp - exact.logp) <= result.error <= 1e-3
+
+
 @pytest.mark.parametrize("dstype", ["NP", "NPMV"])
 def test_tolerance_where_the_nonlinear_filters_are_sketched(dstype):
     stat = fourier_statistic(14, dstype, count=76, frequencies=14, gw=(-13.8, 2.0), toas=300)

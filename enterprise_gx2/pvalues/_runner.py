@@ -21,12 +21,7 @@ _BATCH_SECONDS = 0.5
 # Starting workers takes about this long, so shorter runs stay in this process unless workers are asked for.
 _STARTUP_SECONDS = 1.5
 _UNKNOWN_WORKERS = 64
-_WORKER_ENVIRONMENT = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # Otherwise glibc returns each sample's matrices to the system, and faulting them in again costs a fifth more.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
-}
+_WORKER_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
@@ -82,6 +77,9 @@ def _describe(error: Exception) -> str:
 
 def _compute_batch(compute: Callable[[Any], Any], inputs: Sequence[Any]) -> tuple[list[Array], str | None]:
     """The rows up to the first failure, and its cause."""
+    # Once glibc has freed a block this large it keeps smaller ones for reuse. Until then it returns every
+    # sample's matrices to the system, and faulting them in again takes up to half as long as the arithmetic.
+    np.empty(30 << 20, np.uint8)
     rows: list[Array] = []
     with single_thread():
         for item in inputs:

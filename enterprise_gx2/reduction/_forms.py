@@ -25,8 +25,8 @@ class Form(Protocol):
     def apply(self, vectors: Array) -> Array:
         """B @ vectors, for shape (size, any)."""
 
-    def single(self, scale: float) -> "Form":
-        """B / scale in single precision."""
+    def scaled(self, scale: float, dtype: type) -> "Form":
+        """B / scale, in the given precision."""
 
     def graded(self) -> tuple["Form", Array]:
         """B in a basis that gathers its weight in few modes, and its squared row norms there."""
@@ -51,8 +51,8 @@ class DenseForm:
     def apply(self, vectors: Array) -> Array:
         return self.matrix @ vectors
 
-    def single(self, scale: float) -> "DenseForm":
-        return DenseForm(_single(self.matrix / scale))
+    def scaled(self, scale: float, dtype: type) -> "DenseForm":
+        return DenseForm((self.matrix / scale).astype(dtype, copy=False))
 
     def graded(self) -> tuple["DenseForm", Array]:
         return self, self._row_weights
@@ -106,9 +106,11 @@ class KroneckerForm:
         mixed = self.orf @ projected.reshape(count, -1)
         return (self.roots @ mixed.reshape(count, columns, -1)).reshape(vectors.shape)
 
-    def single(self, scale: float) -> "KroneckerForm":
+    def scaled(self, scale: float, dtype: type) -> "KroneckerForm":
         strength = float(np.abs(self.orf).max())
-        return KroneckerForm(_single(self.roots * math.sqrt(strength / scale)), _single(self.orf / strength))
+        return KroneckerForm(
+            (self.roots * math.sqrt(strength / scale)).astype(dtype), (self.orf / strength).astype(dtype)
+        )
 
     def graded(self) -> tuple["KroneckerForm", Array]:
         """Each pulsar's modes become the eigenvectors of its own block of B²."""
@@ -137,10 +139,6 @@ def _owner_slices(owners: Array) -> list[slice]:
 def zero_own_blocks(matrix: Array, owners: Array) -> None:
     for part in _owner_slices(owners):
         matrix[part, part] = 0
-
-
-def _single(array: Array) -> Array:
-    return array.astype(np.float32, copy=False)
 
 
 def to_dense(form: Form) -> Array:

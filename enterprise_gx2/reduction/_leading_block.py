@@ -32,13 +32,17 @@ class RankedModes:
         modes, dropped = self.leading(allowed)
         square, single = self.form.trace(2), single and len(modes) > 2 * _FEWEST_MODES
         scale = math.sqrt(square) if single else 1.0
-        block = self.form.single(scale).block(modes) if single else self.form.block(modes).astype(float, copy=False)
+        block = (
+            self.form.scaled(scale, np.float32).block(modes)
+            if single
+            else self.form.block(modes).astype(float, copy=False)
+        )
         weights = scale * sl.eigvalsh(block.T, overwrite_a=True, check_finite=False, driver="evd").astype(float)
         loc = self.form.trace(1) - weights.sum() if dropped else 0.0
         variance = 2 * float(np.clip(square - weights @ weights, 0, dropped))
 
         def error(tilt: Tilt) -> float:
-            rounding = single_precision_error(tilt, weights, math.sqrt(square)) if single else 0.0
+            rounding = single_precision_error(tilt, tilt.resolvent(weights).max(), math.sqrt(square)) if single else 0.0
             return dropped * _sensitivity(tilt, weights, dropped) + rounding
 
         return Surrogate(weights, np.ones(len(weights)), loc, variance, error)

@@ -83,7 +83,7 @@ def _filtered_values(form: Form, vectors: Array, tolerance: float, single: bool)
     only half the digits, and single precision will do for it.
     """
     targets = form.apply(vectors)
-    rough, rough_targets = (form.single(1.0), targets.astype(np.float32)) if single else (form, targets)
+    rough, rough_targets = (form.scaled(1.0, np.float32), targets.astype(np.float32)) if single else (form, targets)
     solutions = _conjugate_gradients(rough, rough_targets, tolerance / 2).astype(float, copy=False)
     residuals = targets - solutions - form.apply(solutions)
     if np.vdot(residuals, residuals) > tolerance:
@@ -113,7 +113,7 @@ def _conjugate_gradients(form: Form, targets: Array, tolerance: float) -> Array:
 def _cross_tail(base: KroneckerForm, value: float, rtol: float, lowest: float, single: bool) -> Tail | None:
     """The NPMV tail from the inverse of a leading block. On the dropped modes the filter is B itself."""
     ranked, square = RankedModes(base), base.trace(2)
-    form = ranked.form.single(1.0) if single else ranked.form
+    form = ranked.form.scaled(1.0, np.float32) if single else ranked.form
     allowed = 0.6 * rtol * lowest**2 / (0.4 + 30 / square)
     while True:
         modes, dropped = ranked.leading(allowed)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ._forms import Form
 from ._leading_block import RankedModes
 from ._sketch import Sketch
-from ._surrogate import Surrogate, Tail, upper_tail
+from ._surrogate import Surrogate, Tail, single_precision_error, upper_tail
 
 # Single precision serves tolerances from here up.
 SINGLE_RTOL = 1e-4
@@ -43,14 +43,14 @@ def refined_tail(
     single = rtol >= SINGLE_RTOL
     # Beyond a fifth of the size, a leading block is cheaper than a sketch.
     if single and form.size >= max(_SKETCH_SIZE, 5 * rank):
-        sketch = Sketch(form)
-        while rank <= form.size / 5 and (surrogate := transform(sketch.surrogate(rank))):
+        sketch, rounding = Sketch(form), 0.0
+        while rank <= form.size / 5 and (surrogate := transform(sketch.surrogate(rank, single=rounding < rtol / 3))):
             tail = upper_tail(surrogate, value)
             if tail.truncation + tail.quadrature <= rtol:
                 return tail
             if _HOPELESS * rtol < tail.truncation < math.inf:
                 break
-            rank *= 2
+            rank, rounding = 2 * rank, single_precision_error(tail.tilt, tail.magnification, tail.std)
 
     modes, allowed = RankedModes(form), rtol / (sensitivity or typical_sensitivity(form, value))
     while surrogate := transform(modes.surrogate(allowed, single)):

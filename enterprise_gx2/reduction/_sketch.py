@@ -35,24 +35,27 @@ def _dominant_subspace(form: Form, vectors: Array) -> Array:
     precise = vectors.astype(float)
     values, rotation = np.linalg.eigh(precise.T @ precise)
     keep = values > 1e-9 * values[-1]
-    return (precise @ (rotation[:, keep] / np.sqrt(values[keep]))).astype(np.float32)
+    return (precise @ (rotation[:, keep] / np.sqrt(values[keep]))).astype(vectors.dtype)
 
 
 class Sketch:
     def __init__(self, form: Form) -> None:
         self._scale, self._trace = math.sqrt(form.trace(2)), form.trace(1)
-        self._form = form.single(self._scale)
-        self._cube = self._form.trace(3)
+        self._form, self._single = form, form.scaled(self._scale, np.float32)
+        self._cube = self._single.trace(3)
 
-    def surrogate(self, rank: int) -> Surrogate:
-        form, scale = self._form, self._scale
+    def surrogate(self, rank: int, single: bool) -> Surrogate:
+        """Without `single`, the eigenvalues have double precision, which the far tail needs."""
+        scale = self._scale
+        form = self._single if single else self._form.scaled(scale, np.float64)
         signs = _random_signs(form.size, rank + _PROBES)
         basis = _dominant_subspace(form, np.ascontiguousarray(signs[:, :rank]))
         kept = basis.shape[1]
         once = form.apply(np.hstack([basis, signs[:, rank:] - basis @ (basis.T @ signs[:, rank:])]))
         twice = form.apply(once)
-        values, rotation = np.linalg.eigh((basis.T @ once[:, :kept]).astype(float))
-        residuals = np.abs(_squares(once[:, :kept] @ rotation.astype(np.float32)) - values**2)
+        projected = basis.T @ once[:, :kept]
+        values, rotation = np.linalg.eigh(projected.astype(float))
+        residuals = _squares((once[:, :kept] - basis @ projected) @ rotation.astype(basis.dtype))
 
         fourth_powers = _squares(twice)
         probed = fourth_powers[kept:]
@@ -77,7 +80,7 @@ class Sketch:
                 return math.inf
             series = s**3 / 6 * doubts[0] + s**4 / 8 * doubts[1] + s**5 / 10 * fifth / (1 - s * radius)
             unconverged = s**2 / 2 * residuals @ (np.abs(s * values) ** 3 * resolvent)
-            return float(series + unconverged + single_precision_error(tilt, scale * values, scale))
+            return float(series + unconverged + single_precision_error(tilt, resolvent.max() if single else 1.0, scale))
 
         weights, dof = scale * np.concatenate([values, nodes]), np.concatenate([np.ones(kept), dof])
         return Surrogate(weights, dof, self._trace - weights @ dof, 0.0, error)

@@ -30,10 +30,10 @@ class Tilt(NamedTuple):
         return 1 / np.maximum(1 - 2 * self.point * weights, 1e-100)
 
 
-def single_precision_error(tilt: Tilt, weights: Array, norm: float) -> float:
+def single_precision_error(tilt: Tilt, magnification: float, norm: float) -> float:
     """The error in K(t) from eigenvalues and power sums that are good to SINGLE_ROUNDING, in units of `norm`."""
     s = 2 * tilt.reach * norm
-    return float(SINGLE_ROUNDING * s * (tilt.resolvent(weights).max() + s / 4 + s**2 / 20))
+    return float(SINGLE_ROUNDING * s * (magnification + s / 4 + s**2 / 20))
 
 
 @dataclass(frozen=True)
