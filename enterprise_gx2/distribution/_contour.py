@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._arrays import Array
+from .._arrays import Array, blocks
+from ._log_gaps import sum_log_gaps
 from ._terms import Terms
 
 _EPS = float(np.finfo(float).eps)
@@ -21,8 +22,6 @@ _EPS = float(np.finfo(float).eps)
 _BEND = math.pi / 8
 _LARGEST_EXPONENT = 700.0
 _HALVINGS = 6
-# Elements per temporary array: bounds the memory and stays in cache.
-_BLOCK = 1 << 15
 # Points up to this many tilted standard deviations apart share a contour, at a loss of about one digit.
 _SHARED_WIDTH = 2.5
 _SHARED_POINTS = 256
@@ -115,20 +114,17 @@ class _Contour:
         if not self.density:
             logs -= np.log(1 + offsets)
         slack = np.zeros(len(u))
-        stride = max(1, _BLOCK // len(u))
-        for start in range(0, len(self.tilted), stride):
-            part = slice(start, start + stride)
-            logs -= 0.5 * _sum_log_gaps(offsets, self.tilted[part], self.terms.dof[part])
-            if not self.terms.central:
-                z = np.multiply.outer(offsets, self.tilted[part])
-                shifts, strengths = z / (1 - z), 0.5 * self.terms.noncentrality[part] / self.saddle.gaps[part]
-                logs += shifts @ strengths
-                slack += np.maximum(-1 - shifts.real, 0) @ strengths
+        logs -= 0.5 * sum_log_gaps(offsets, self.tilted, self.terms.dof)
+        for part in () if self.terms.central else blocks(len(self.tilted), len(u)):
+            z = np.multiply.outer(offsets, self.tilted[part])
+            shifts, strengths = z / (1 - z), 0.5 * self.terms.noncentrality[part] / self.saddle.gaps[part]
+            logs += shifts @ strengths
+            slack += np.maximum(-1 - shifts.real, 0) @ strengths
         return offsets, logs, logs.real + slack
 
     def _march(self, negligible: float) -> tuple[Array, Array]:
         """Go out until the integrand is negligible. From there a vertical line, on which it only falls, closes."""
-        offsets, logs, start, count = [], [], 0, 64
+        offsets, logs, start, count = [], [], 0, int(4.5 / self.step)  # Far enough for most sums.
         while True:
             u = self.step * np.arange(start, start + count)
             new_offsets, new_logs, bound = self._nodes(u)
@@ -166,15 +162,6 @@ class _Contour:
         integral = np.where(usable, integral, _laplace(self.saddle))
         error = np.where(usable & (coarseness + floor < 0.5), coarseness + floor, np.inf)
         return _assemble(self.terms, self.saddle, points, integral, error, self.density)
-
-
-def _sum_log_gaps(offsets: Array, tilted: Array, dof: Array) -> Array:
-    """Σ dof log(1 - offset tilted) per offset, in real arithmetic: several times faster than complex."""
-    real, imag = np.multiply.outer(-offsets.real, tilted), np.multiply.outer(-offsets.imag, tilted)
-    moduli = 0.5 * np.log1p(real * (2 + real) + imag * imag)
-    if not np.abs(offsets[-1]) * np.abs(tilted).max() < 1e150:
-        moduli = np.where(np.isfinite(moduli), moduli, np.log(np.hypot(real, imag)))
-    return moduli @ dof + 1j * (np.arctan2(imag, 1 + real) @ dof)
 
 
 def _assemble(terms: Terms, saddle: Saddle, points: Array, integral: Array, error: Array, density: bool) -> Integral:

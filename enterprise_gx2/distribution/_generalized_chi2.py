@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._arrays import Array, Seed
+from .._arrays import Array, Seed, blocks
 from .._errors import AccuracyWarning, InputError, warn
 from .._limits import check_weight_count
 from ._tails import imhof_logs, saddle_logs
@@ -18,7 +18,6 @@ from ._terms import Terms
 # Each method, and the relative error above which it warns.
 _METHODS = {"saddle": (saddle_logs, 1e-10), "imhof": (imhof_logs, 1e-6)}
 _QUADRATURE_RTOL = 2e-12
-_DRAWS_PER_BLOCK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -181,12 +180,12 @@ class GeneralizedChi2:
         """Random draws. `random_state` is scipy.stats' older name for `rng`."""
         generator, terms = np.random.default_rng(random_state if rng is None else rng), self._terms
         draws = np.array(terms.normal_sd * generator.standard_normal(() if size is None else size))
-        flat, stride = draws.reshape(-1), max(1, _DRAWS_PER_BLOCK // max(1, len(terms.weights)))
-        for start in range(0, flat.size, stride):
-            shape = (min(stride, flat.size - start), len(terms.weights))
+        flat = draws.reshape(-1)
+        for part in blocks(flat.size, len(terms.weights)):
+            shape = (part.stop - part.start, len(terms.weights))
             # The Poisson mixture, unlike noncentral_chisquare, allows dof 0.
             extra = 0 if terms.central else generator.poisson(terms.noncentrality / 2, shape)
-            flat[start : start + stride] += 2 * generator.standard_gamma(terms.dof / 2 + extra, shape) @ terms.weights
+            flat[part] += 2 * generator.standard_gamma(terms.dof / 2 + extra, shape) @ terms.weights
         return (self.loc + self._scale * draws)[()]
 
 

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Seed
+from .._arrays import Seed, blocks
 from .._errors import InputError
 from ._generalized_chi2 import GeneralizedChi2
-
-_DRAWS_PER_BLOCK = 1 << 20
 
 
 class WeightedDirichlet:
@@ -56,8 +54,7 @@ class WeightedDirichlet:
 
     def rvs(self, size: int, *, rng: Seed = None) -> Any:
         generator, draws = np.random.default_rng(rng), np.empty(size)
-        stride = max(1, _DRAWS_PER_BLOCK // self.weights.size)
-        for start in range(0, size, stride):
-            squares = generator.standard_normal((min(stride, size - start), self.weights.size)) ** 2
-            draws[start : start + stride] = squares @ self.weights / squares.sum(axis=1)
+        for part in blocks(size, self.weights.size):
+            squares = generator.standard_normal((part.stop - part.start, self.weights.size)) ** 2
+            draws[part] = squares @ self.weights / squares.sum(axis=1)
         return self.squared_norm * draws

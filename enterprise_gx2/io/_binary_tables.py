@@ -9,10 +9,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, blocks
 from .._errors import ChainError, InputError
-
-_BLOCK_NUMBERS = 500_000
 
 
 @dataclass(frozen=True)
@@ -24,11 +22,6 @@ class BinaryTable:
 
     def locate(self, row: int) -> str:
         return f"row {row}"
-
-
-def _block_starts(rows: int, columns: int) -> tuple[range, int]:
-    stride = max(1, _BLOCK_NUMBERS // max(columns, 1))
-    return range(0, rows, stride), stride
 
 
 @contextmanager
@@ -56,10 +49,7 @@ def array_table(array: Any, label: str, header: list[str] | None = None) -> Bina
     values = _real(array, label)
     if values.ndim != 2:
         raise ChainError(f"{label} has shape {values.shape}; it must be (rows, columns). Pass several runs as a list.")
-    starts, stride = _block_starts(*values.shape)
-    return BinaryTable(
-        len(values), values.shape[1], header, lambda: (values[start : start + stride] for start in starts)
-    )
+    return BinaryTable(len(values), values.shape[1], header, lambda: (values[part] for part in blocks(*values.shape)))
 
 
 def columns_table(items: list[tuple[Any, Any]], label: str) -> BinaryTable:
@@ -109,18 +99,17 @@ def numpy_table(path: Path) -> BinaryTable:
             with np.load(path) as archive:
                 return array_table(archive[archive.files[0]], str(path))
 
-    def blocks() -> Iterator[Array]:
-        starts, stride = _block_starts(*shape)
+    def read() -> Iterator[Array]:
         with _npy_stream(path) as (stream, *_):
-            for start in starts:
-                rows = min(stride, shape[0] - start)
+            for part in blocks(*shape):
+                rows = part.stop - part.start
                 yield (
                     np.frombuffer(stream.read(rows * shape[1] * dtype.itemsize), dtype)
                     .reshape(rows, shape[1])
                     .astype(float)
                 )
 
-    return BinaryTable(shape[0], shape[1], None, blocks)
+    return BinaryTable(shape[0], shape[1], None, read)
 
 
 def core_table(path: Path) -> tuple[BinaryTable, int | None]:
@@ -131,14 +120,13 @@ def core_table(path: Path) -> tuple[BinaryTable, int | None]:
         (rows, columns), header = file["chain"].shape, file["params"].asstr()[()].tolist()
         burn = int(file["metadata/burn"][()]) if "metadata/burn" in file else None
 
-    def blocks() -> Iterator[Array]:
-        starts, stride = _block_starts(rows, columns)
+    def read() -> Iterator[Array]:
         # The cache holds one row of chunks, so that none is decompressed twice.
         with _reading(path), h5py.File(path, "r", rdcc_nbytes=64 << 20) as file:
             chain = file["chain"]
-            yield from (chain[start : start + stride].astype(float) for start in starts)
+            yield from (chain[part].astype(float) for part in blocks(rows, columns))
 
-    return BinaryTable(rows, columns, header, blocks), burn
+    return BinaryTable(rows, columns, header, read), burn
 
 
 def feather_table(path: Path) -> BinaryTable:

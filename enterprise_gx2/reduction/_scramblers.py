@@ -5,22 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import blas
 
-from .._arrays import Array
+from .._arrays import Array, blocks
 from .._errors import InputError
 from ._filters import Filter
 from ._forms import KroneckerForm
 
-# Numbers per temporary array, small enough to stay in cache.
-_BLOCK = 1 << 16
 # NP and NPMV are rebuilt for every scramble, with this accuracy in their scale.
 _REBUILD_RTOL = 1e-6
 _ATTEMPTS_PER_SKY = 1000
-
-
-def _blocks(count: int, numbers_each: int) -> list[slice]:
-    stride = max(1, _BLOCK // numbers_each)
-    return [slice(start, start + stride) for start in range(0, count, stride)]
 
 
 def _is_plain(filter_: Filter, form: KroneckerForm) -> bool:
@@ -45,11 +39,11 @@ def phase_statistics(filter_: Filter, form: KroneckerForm, phases: Array) -> Arr
     multiplicity = np.sqrt(np.where(i == j, 0.5, 1.0))
     parts = np.stack([((ss + cc) + 1j * (cs - sc))[:, i, j], ((ss - cc) + 1j * (cs + sc))[:, i, j]]) * multiplicity
     # Single precision halves the time, and leaves six digits of the scale.
-    parts, squares = parts.astype(np.complex64, order="C"), (form.orf**2).astype(np.float32)
+    parts, squares = parts.astype(np.complex64, order="C"), np.asfortranarray(2 * np.triu(form.orf**2), np.float32)
     projected = form.project(filter_.data).view(complex)
 
     statistics = np.empty(len(phases))
-    for block in _blocks(len(phases), parts.size):
+    for block in blocks(len(phases), parts.size):
         angles = phases[block].astype(np.float32)
         turns = np.stack([np.cos(angles), -np.sin(angles)], axis=3).view(np.complex64)[..., 0]
         data = (projected * turns).view(float)
@@ -67,7 +61,8 @@ def _turned_weight(parts: Array, squares: Array, turns: Array, i: Array, j: Arra
         turned *= first
         turned *= part[:, None, :]
         flat = turned.view(np.float32)
-        total += np.einsum("ase,ase->s", flat, (squares @ flat.reshape(len(flat), -1)).reshape(flat.shape))
+        partners = blas.strmm(1.0, squares, flat.reshape(len(flat), -1).T, side=1).T
+        total += np.einsum("ase,ase->s", flat, partners.reshape(flat.shape))
     return total
 
 
@@ -94,7 +89,7 @@ class Sky:
         products = (projected @ projected.T)[pairs]
         metric = weights / weights.max() if self.weighted else np.ones(len(weights))
         statistics: list[float] = []
-        tried, stride = 0, min(count, max(1, _BLOCK // len(true)))
+        tried, stride = 0, blocks(count, len(true))[0].stop
         while len(statistics) < count:
             if tried > _ATTEMPTS_PER_SKY * (len(statistics) + 10):
                 raise InputError(
