@@ -42,7 +42,7 @@ rows = [
         max(abs(p / e.pvalue - 1) for (_, (_, p)), e in literal),
     ],
 ]
-del recipe, optimal
+del recipe
 
 for dstype, samples, checked in (("DFCC", None, 1), ("NP", 300, 3), ("NPMV", 300, 3)):
     filtered, part = stat.with_dstype(dstype), gx.load_chain(chain, samples=samples)

@@ -17,22 +17,20 @@ from .io._records import package_versions, read_record, write_record
 Rows = list[tuple[str, str]]
 
 
+def _number(value: float, digits: int = 4) -> str:
+    return f"{value:.{digits - 1}e}" if 0 < value < 0.01 else f"{value:.{digits}g}"
+
+
 def _probability(logp: float) -> str:
     """Four digits, also far below the smallest float."""
     if logp > -700 or not math.isfinite(logp):
-        return f"{math.exp(logp):.4g}"
+        return _number(math.exp(logp))
     exponent = math.floor(logp / math.log(10))
-    return f"{math.exp(logp - exponent * math.log(10)):.4g}e{exponent}"
+    return f"{math.exp(logp - exponent * math.log(10)):.3f}e{exponent}"
 
 
-def _with_error(logp: float, relative: float) -> str:
-    if math.isnan(relative):
-        return f"{_probability(logp)} (error unknown)"
-    return (
-        f"{_probability(logp)} +/- {math.exp(logp) * relative:.2g}"
-        if logp > -700
-        else f"{_probability(logp)} +/- {relative:.0%}"
-    )
+def _with_error(value: float, error: float) -> str:
+    return f"{_number(value)} (error unknown)" if math.isnan(error) else f"{_number(value)} +/- {_number(error, 2)}"
 
 
 class _Summary:
@@ -136,8 +134,9 @@ class PredictiveResult(_Saved):
         return self._named(f"{self.settings['over'].capitalize()} predictive p-value")
 
     def _rows(self) -> Rows:
+        tiny = f"{_probability(self.logp)} +/- {self.relative_stderr:.0%}"
         return [
-            ("p-value", _with_error(self.logp, self.relative_stderr)),
+            ("p-value", _with_error(self.pvalue, self.stderr) if self.logp > -700 else tiny),
             ("sigma", f"{self.sigma:.2f}"),
             ("S/N", f"{self.statistics.mean():.2f} (mean), {self.statistics.std():.2f} (spread)"),
             ("samples", f"{len(self.rows)}, of which about {self.effective_samples:.0f} carry the mean"),
@@ -167,8 +166,8 @@ class ScrambleResult(_Saved):
 
     def _rows(self) -> Rows:
         return [
-            ("p-value", f"{self.pvalue:.4g} +/- {self.stderr:.2g}"),
-            ("95% interval", f"{self.interval[0]:.3g} to {self.interval[1]:.3g}"),
+            ("p-value", _with_error(self.pvalue, self.stderr)),
+            ("95% interval", f"{_number(self.interval[0], 3)} to {_number(self.interval[1], 3)}"),
             ("sigma", f"{self.sigma:.2f}"),
             ("S/N", f"{np.mean(self.observed):.3f}" + " (mean)" * bool(np.ndim(self.observed))),
             ("scrambles", f"{self.exceedances} of {self.statistics.size} reach it"),
@@ -211,12 +210,20 @@ class FrequentistResult(_Saved):
         return self._named("Frequentist p-values")
 
     def _rows(self) -> Rows:
-        exceedance = f"{self.exceedance:.3g} +/- {self.exceedance_stderr:.2g} ({self.exceedance_sigma:.2f} sigma)"
+        exceedance = f"{_with_error(self.exceedance, self.exceedance_stderr)} ({self.exceedance_sigma:.2f} sigma)"
         return [
-            ("mean tail", f"{_probability(self.logp)} +/- {self.stderr:.2g} ({self.sigma:.2f} sigma)"),
-            ("exceedance", exceedance if self.resolved else f"below {self.upper_limit:.2g} (95%, not resolved)"),
-            ("plug-in", f"{self.plugin_pvalue:.4g}"),
+            ("mean tail", f"{_with_error(self.pvalue, self.stderr)} ({self.sigma:.2f} sigma)"),
+            (
+                "exceedance",
+                exceedance if self.resolved else f"below {_number(self.upper_limit, 2)} (95%, not resolved)",
+            ),
+            ("plug-in", _number(self.plugin_pvalue)),
             ("S/N", f"{self.statistic:.3f}"),
+            *(
+                (f"fitted {name}", f"{value:.2f}")
+                for name, value in list(self.params.items())[-2:]
+                if name.startswith("gw")
+            ),
             ("realizations", f"{len(self.weights)}, of which about {self.effective_samples:.0f} carry the exceedance"),
             ("unconverged fits", str(self.unconverged)),
         ]

@@ -133,7 +133,7 @@ def plot_pvalues(result: PredictiveResult, *, ax: Axes | None = None) -> Axes:
     ax = _axes(ax)
     shown = np.maximum(result.pvalues, _SMALLEST)
     ax.plot(result.statistics, shown, ".", color=_BLUE, markersize=3, alpha=0.5, rasterized=True, label="Samples")
-    ax.axhline(max(result.pvalue, _SMALLEST), color="black", linestyle="--", label=f"Mean, {result.pvalue:.2g}")
+    ax.axhline(max(result.pvalue, _SMALLEST), color="black", linestyle="--", label="Mean")
     ax.set(yscale="log", xlabel="S/N", ylabel="p-value")
     _sigma_lines(ax)
     ax.legend(loc="lower left", **_LEGEND)
@@ -188,7 +188,9 @@ def plot_correlations(correlations: Correlations, *, bins: int = 12, ax: Axes | 
     ax.axhline(0, color=_GREY, linewidth=0.6, zorder=0)
     ax.set(xlim=(0, 180), xticks=range(0, 181, 30), xlabel="Angular separation (degrees)")
     ax.set_ylabel("Correlated power" + f" ($10^{{{power}}}$)" * bool(power))
-    ax.legend(loc="upper center", **_LEGEND)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, top + 0.12 * (top - bottom))  # Room for the legend above every error bar.
+    ax.legend(loc="upper center", ncols=2, **_LEGEND)
     return ax
 
 
