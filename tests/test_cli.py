@@ -100,7 +100,7 @@ def test_tnequad_noise_files_and_unused_values(answer, tmp_path):
     assert "does not use the noise values SIM01_other_log10_ecorr" in got["warnings"][0]
 
 
-def test_model_script(answer, tmp_path):
+def test_model_script(answer, command, tmp_path):
     (tmp_path / "script.py").write_text(
         f"""
 import enterprise_gx2 as gx
@@ -114,6 +114,7 @@ def two():
 """
     )
     want = pytest.approx(gx.DetectionStatistic(small_model()).statistic(INJECTED), rel=1e-9)
+    assert "--rename MODEL=CHAIN" in command("pvalue", "--model", "script.py:one", *PARAMS)[2]
     rename = ["--rename", "gw_crn_gamma=gw_gamma", "--rename", "gw_crn_log10_A=gw_log10_A"]
     assert answer("pvalue", "--model", "script.py:one", *PARAMS, *rename)["statistic"] == want
     fixed = ["--fix", "gw_hd_gamma=13/3", "--fix", "gw_hd_log10_A=-15"]

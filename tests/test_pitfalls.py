@@ -98,6 +98,11 @@ def test_priors_that_agree_almost_everywhere_are_kept_apart(psrs, low):
         gx.DetectionStatistic(ptas[0])
 
 
+def test_swapped_hypotheses_are_pointed_out(psrs):
+    with pytest.warns(gx.InputWarning, match="swapped"):
+        gx.DetectionStatistic(*pair(psrs)[::-1])
+
+
 def test_coincident_pulsars(psrs):
     twins = copy.deepcopy(psrs)
     twins[1].pos = twins[0].pos

@@ -116,6 +116,18 @@ def test_tolerance_when_a_few_modes_dominate(dstype, orf):
             assert result.error <= rtol
 
 
+@pytest.mark.parametrize("dstype", FILTERS)
+def test_tolerance_for_a_null_without_the_common_process(dstype):
+    psrs = arrays.pulsars(18, epochs=25)
+    ptas = pta(psrs, red()), pta(psrs, red(), common(utils.hd_orf(), components=20))
+    stat = gx.DetectionStatistic(*ptas, dstype)
+    for amplitude, gamma in ((-14.4, 4.3), (-13.3, 2.0)):
+        params = draw(*ptas) | {"gw_log10_A": amplitude, "gw_gamma": gamma}
+        result, exact = (stat.pvalue(params, rtol=rtol) for rtol in (1e-3, 0))
+        assert abs(result.logp - exact.logp) <= result.error + exact.error
+        assert result.error <= 1e-3
+
+
 def test_the_far_tail_of_a_large_array_needs_no_dense_block(monkeypatch):
     stat = fourier_statistic(14, count=50, frequencies=14, gw=(-13.9, 13 / 3), toas=300)
     exact = stat.pvalue(typical(stat, (-14.4, 13 / 3)), rtol=0)

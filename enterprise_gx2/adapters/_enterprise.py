@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._errors import ModelError, listing
+from .._errors import ModelError, listing, warn
 from .._limits import check_array_size
 from .._orfs import orf_matrix, unit_vectors
 from ..reduction._compress import CompressedPulsar
@@ -170,6 +170,11 @@ def enterprise_source(
         raise ModelError(
             "The two hypotheses are equal, so there is nothing to test. Pass the uncorrelated model first and "
             "the correlated one second, or only the first."
+        )
+
+    if difference.common and all(sign < 0 for sign, _ in difference.common):
+        warn(
+            "The null model has correlations that the signal model lacks. If the two are swapped, pass the null first."
         )
 
     assembly = _Assembly(null, null_common, difference, priors, positions)

@@ -14,8 +14,20 @@ from ._arguments import parse
 __all__ = ["main"]
 
 
+# The library's remedies name its arguments.
+_FLAGS = {
+    "rename=": "--rename MODEL=CHAIN",
+    "fixed=": "--fix NAME=VALUE",
+    "common=": "--common NAME",
+    "burn=": "--burn",
+    "needs gw_gamma, which": "--gamma holds it at a value",
+}
+
+
 def _say(kind: str, message: object) -> None:
-    print(f"enterprise-gx2: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    text = " ".join(str(message).split())
+    flags = ", or ".join(flag for argument, flag in _FLAGS.items() if argument in text)
+    print(f"enterprise-gx2: {kind}: {text}" + f" (Here: {flags}.)" * bool(flags), file=sys.stderr)
 
 
 def _mpi_pool() -> Any:
