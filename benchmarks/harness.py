@@ -21,6 +21,7 @@ NG15 = Path(os.environ.get("NG15_DATA", "ng15_data"))
 sys.path += [str(ROOT / "tests"), str(ROOT / "data")]  # The simulated arrays of the tests.
 logging.disable(logging.WARNING)
 warnings.simplefilter("ignore", gx.AccuracyWarning)  # Short runs have few samples.
+warnings.filterwarnings("ignore", "The fit puts")  # Fits of small simulated arrays often end on an edge.
 
 
 def begin(title, needs=None):

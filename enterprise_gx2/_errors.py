@@ -3,7 +3,9 @@
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 
 
@@ -31,8 +33,24 @@ class AccuracyWarning(UserWarning):
     """A result that is less accurate than asked for, or whose error bar is unreliable."""
 
 
+_LOGS: ContextVar[tuple[list[str], ...]] = ContextVar("warning logs", default=())
+
+
+@contextmanager
+def logged_warnings() -> Iterator[list[str]]:
+    """The messages of this package's warnings within the block, whatever the filters do with them."""
+    log: list[str] = []
+    token = _LOGS.set((*_LOGS.get(), log))
+    try:
+        yield log
+    finally:
+        _LOGS.reset(token)
+
+
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
+    for log in _LOGS.get():
+        log.append(message)
     package, frame, level = os.path.dirname(__file__) + os.sep, inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

@@ -60,7 +60,10 @@ def orf_matrix(orf: Any, names: Sequence[str], positions: Array) -> Array:
         )
     if isinstance(orf, str):
         if orf.lower() not in NAMED_ORFS:
-            raise ModelError(f"Unknown correlation pattern {orf!r}. Use {listing(NAMED_ORFS)}, a function or a matrix.")
+            raise ModelError(
+                f"Unknown correlation pattern {orf!r}. Use {listing(NAMED_ORFS)}, a function or a matrix; "
+                "filters are chosen by dstype."
+            )
         matrix = NAMED_ORFS[orf.lower()](positions @ positions.T)
         np.fill_diagonal(matrix, 1)
         return matrix

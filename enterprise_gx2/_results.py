@@ -1,16 +1,18 @@
 """Results: frozen dataclasses that print as a short table and can be saved."""
 
 import csv
+import functools
 import html
 import io
 import math
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
 
 from ._arrays import Array
-from ._errors import InputError
+from ._errors import InputError, logged_warnings
 from .io._files import PathLike, write_atomically
 from .io._records import package_versions, read_record, write_record
 
@@ -52,17 +54,20 @@ class _Summary:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class _Saved(_Summary):
-    """`settings` are those of the run, `fingerprint` is the statistic's, `versions` are of the packages used."""
+    """The run's `settings` and `warnings`, the statistic's `fingerprint`, and the packages' `versions`."""
 
     settings: dict[str, Any]
     fingerprint: str
     versions: dict[str, str] = field(default_factory=package_versions)
+    warnings: list[str] = field(default_factory=list)
 
     _KIND: ClassVar[str]
     _COLUMNS: ClassVar[dict[str, str]]
 
     def _named(self, title: str) -> str:
-        return f"{title} ({self.settings['dstype']}, {self.settings['pulsars']} pulsars)"
+        pattern = f"{self.settings['orf']}, " if self.settings["orf"] else ""
+        caveat = f", with {len(self.warnings)} warning{'s' * (len(self.warnings) > 1)}" if self.warnings else ""
+        return f"{title} ({pattern}{self.settings['dstype']}, {self.settings['pulsars']} pulsars){caveat}"
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an HDF5 file that `load_result` opens."""
@@ -168,7 +173,7 @@ class ScrambleResult(_Saved):
         return [
             ("p-value", _with_error(self.pvalue, self.stderr)),
             ("95% interval", f"{_number(self.interval[0], 3)} to {_number(self.interval[1], 3)}"),
-            ("sigma", f"{self.sigma:.2f}"),
+            ("sigma", "at least " * (not self.exceedances) + f"{self.sigma:.2f}"),
             ("S/N", f"{np.mean(self.observed):.3f}" + " (mean)" * bool(np.ndim(self.observed))),
             ("scrambles", f"{self.exceedances} of {self.statistics.size} reach it"),
         ]
@@ -297,6 +302,22 @@ class RocCurve(_Summary):
 
 
 SavedResult = PValue | PredictiveResult | ScrambleResult | FrequentistResult
+
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result", bound=_Saved)
+
+
+def keeps_warnings(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Store a computation's warnings in its result, so that they are not lost when it is saved or passed on."""
+
+    @functools.wraps(function)
+    def wrapper(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        with logged_warnings() as log:
+            result = function(*arguments, **options)
+        return replace(result, warnings=log)
+
+    return wrapper
 
 
 def load_result(path: PathLike) -> SavedResult:

@@ -52,6 +52,11 @@ def _axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(figsize=(5.5, 3.8), layout="constrained")[1]
 
 
+def _require(value: object, kind: type, origin: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"This picture needs the result of {origin}; got {type(value).__name__}.")
+
+
 def _sigma_lines(ax: Axes) -> None:
     """Label the right edge in sigma, leaving out levels that would crowd."""
     low, high = np.log(ax.get_ylim())
@@ -119,6 +124,7 @@ def plot_survival(
 
 def plot_statistics(result: PredictiveResult, *, ax: Axes | None = None) -> Axes:
     """The histogram of the S/N over a chain."""
+    _require(result, PredictiveResult, "posterior_pvalue")
     ax = _axes(ax)
     ax.hist(result.statistics, bins=min(40, max(5, round(len(result.rows) ** 0.5))), color=_BLUE, alpha=0.6)
     ax.axvline(result.statistics.mean(), color="black", linestyle="--", label=f"Mean, {result.statistics.mean():.2f}")
@@ -130,6 +136,7 @@ def plot_statistics(result: PredictiveResult, *, ax: Axes | None = None) -> Axes
 
 def plot_pvalues(result: PredictiveResult, *, ax: Axes | None = None) -> Axes:
     """Each sample's p-value against its S/N. The few at the top carry the mean."""
+    _require(result, PredictiveResult, "posterior_pvalue")
     ax = _axes(ax)
     shown = np.maximum(result.pvalues, _SMALLEST)
     ax.plot(result.statistics, shown, ".", color=_BLUE, markersize=3, alpha=0.5, rasterized=True, label="Samples")
@@ -142,6 +149,7 @@ def plot_pvalues(result: PredictiveResult, *, ax: Axes | None = None) -> Axes:
 
 def plot_running_mean(result: PredictiveResult, *, ax: Axes | None = None) -> Axes:
     """The mean p-value as samples are added, with its standard error. It should have settled by the end."""
+    _require(result, PredictiveResult, "posterior_pvalue")
     ax, count = _axes(ax), np.arange(1, len(result.rows) + 1)
     mean = np.cumsum(result.pvalues) / count
     time = autocorrelation_time(result.pvalues) if result.settings["over"] == "posterior" else 1.0
@@ -151,10 +159,10 @@ def plot_running_mean(result: PredictiveResult, *, ax: Axes | None = None) -> Ax
     ax.set(
         xlabel="Samples",
         ylabel="Mean p-value",
-        ylim=(0, max(1.5 * (mean + error)[len(count) // 10 :].max(), _SMALLEST)),
+        ylim=(0, max(1.7 * (mean + error)[len(count) // 10 :].max(), _SMALLEST)),
     )
     ax.ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
-    ax.legend(loc="lower right", **_LEGEND)
+    ax.legend(loc="upper right", **_LEGEND)
     return ax
 
 
@@ -163,6 +171,7 @@ def plot_correlations(correlations: Correlations, *, bins: int = 12, ax: Axes | 
 
     The error bars treat pairs as independent, which holds under the null only.
     """
+    _require(correlations, Correlations, "stat.correlations(params)")
     ax, informative = _axes(ax), np.flatnonzero(np.isfinite(correlations.sigma))
     groups = np.array_split(
         informative[np.argsort(correlations.angle[informative])], min(require_count("bins", bins), len(informative))
@@ -234,9 +243,7 @@ def summary_figure(
         panels = [lambda ax: _plot_refits(result, ax)]
     elif isinstance(result, ScrambleResult):
         drawn = {f"{result.settings['kind'].capitalize()} scrambles": result}
-        panels = [
-            lambda ax: plot_survival(null, None if np.ndim(result.observed) else result.observed, samples=drawn, ax=ax)
-        ]
+        panels = [lambda ax: plot_survival(null, float(np.mean(result.observed)), samples=drawn, ax=ax)]
     elif not isinstance(result, PValue):
         raise InputError(f"summary_figure takes a p-value result; got {type(result).__name__}.")
     elif null is not None:

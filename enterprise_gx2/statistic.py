@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, Seed
 from ._errors import AccuracyWarning, InputError, ModelError, listing, require_count, warn
-from ._results import Correlations, PValue, RocCurve
+from ._orfs import orf_name
+from ._results import Correlations, PValue, RocCurve, keeps_warnings
 from .adapters._enterprise import enterprise_source
 from .adapters._products import fourier_source
 from .adapters._source import Source, digest
@@ -28,6 +29,10 @@ from .reduction._point import Point
 __all__ = ["DetectionStatistic"]
 
 Params = Mapping[str, Any]
+
+
+def _as_dict(mapping: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {} if mapping is None else dict(mapping)
 
 
 def _check_dstype(dstype: object) -> str:
@@ -79,7 +84,7 @@ class DetectionStatistic:
         fixed: Params | None = None,
     ) -> None:
         _check_dstype(dstype)
-        self._adopt(enterprise_source(pta_h0, pta_hs, rename, common, fixed), dstype)
+        self._adopt(enterprise_source(pta_h0, pta_hs, _as_dict(rename), common, _as_dict(fixed)), dstype)
 
     @classmethod
     def from_fourier_products(
@@ -102,7 +107,7 @@ class DetectionStatistic:
         <pulsar>_red_noise_log10_A and _gamma on all n frequencies, and gw_log10_A and gw_gamma on `gw_components`.
         """
         source = fourier_source(names, positions, FNF, FNr, tspan, gw_components, orf)
-        return cls._of(dataclasses.replace(source, parameters=source.parameters.fixing(fixed)), dstype)
+        return cls._of(dataclasses.replace(source, parameters=source.parameters.fixing(_as_dict(fixed))), dstype)
 
     @classmethod
     def _of(cls, source: Source, dstype: str) -> DetectionStatistic:
@@ -149,7 +154,9 @@ class DetectionStatistic:
         return self._of(self._source, dstype)
 
     def _point(self, params: Params) -> Point:
-        return self._source.model.at(self._source.sample(self._source.parameters.vector(params)))
+        values = self._source.parameters.vector(params)
+        self._source.parameters.warn_if_outside(values[None], lambda _: "params")
+        return self._source.model.at(self._source.sample(values))
 
     def _filter(self, params: Params) -> Filter:
         return Filter.of(self._dstype, self._point(params))
@@ -158,6 +165,7 @@ class DetectionStatistic:
         """D, in units of its standard deviation under the null."""
         return self._filter(params).statistic()
 
+    @keeps_warnings
     def pvalue(self, params: Params, *, rtol: float = 1e-8) -> PValue:
         """The probability under the null of a larger D, to relative accuracy `rtol`. `rtol=0` keeps every mode."""
         rtol = _check_rtol(rtol)
@@ -175,7 +183,12 @@ class DetectionStatistic:
         )
 
     def _settings(self, **more: Any) -> dict[str, Any]:
-        return {"dstype": self._dstype, "pulsars": len(self.pulsar_names), **more}
+        model, positions, orf = self._source.model, self._source.positions, None
+        if model.common_changes and positions is not None:
+            matrix = model.orfs[model.common_changes[0].orf]
+            orf = (len(model.common_changes) == 1 and matrix.ndim == 2 and orf_name(matrix, positions)) or "custom"
+        sizes = {"pulsars": len(model.pulsars), "modes_per_pulsar": model.slots}
+        return {"dstype": self._dstype, "orf": orf, **sizes, "fixed": dict(self._source.parameters.fixed), **more}
 
     def compress(self, params: Params) -> tuple[Array, Array]:
         """ỹ of shape (modes,), which is N(0, I) under the null, and Q̃ of shape (modes, modes), with Tr Q̃² = 1/2."""
@@ -245,11 +258,13 @@ class DetectionStatistic:
             modes = signal_cholesky(to_dense(point.difference(False))) @ modes
         return self._with_pulsars(self._source.model.with_data(point.unwhiten(modes, generator)).pulsars)
 
-    def with_residuals(self, residuals: Sequence[Array]) -> DetectionStatistic:
-        """The same statistic on other residuals: one array per pulsar, in seconds, ordered as `pulsar_names`."""
+    def with_residuals(self, residuals: Sequence[Array] | Mapping[str, Array]) -> DetectionStatistic:
+        """The same statistic on other residuals: one array per pulsar, in seconds, by name or as in `pulsar_names`."""
         self._require_fixed_pulsars("Replacing the residuals")
         if self._source.compress_residuals is None:
             raise ModelError("This statistic was not built from TOAs. Build a new one from the new data.")
+        if isinstance(residuals, Mapping):
+            residuals = [residuals[name] for name in self.pulsar_names if name in residuals]
         if len(residuals) != len(self.pulsar_names):
             raise ModelError(f"Give one array for each of the {len(self.pulsar_names)} pulsars; got {len(residuals)}.")
         return self._with_pulsars(self._source.compress_residuals(residuals))

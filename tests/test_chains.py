@@ -3,6 +3,7 @@
 import gzip
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -76,6 +77,7 @@ TABLES = {
     "DataFrame": lambda p: FRAME.assign(logl=1.0, logposterior=2.0),
     "dict": lambda p: dict(zip(NAMES, VALUES.T, strict=True)),
     "array": lambda p: (VALUES, NAMES),
+    "names first": lambda p: (NAMES, VALUES),
     "records": lambda p: FRAME.to_records(index=False),
     "feather": lambda p: saved(p / "run.feather", lambda f: FRAME.to_feather(f, chunksize=7)),
     "csv": lambda p: saved(p / "run.csv", FRAME.to_csv),
@@ -151,6 +153,9 @@ def test_runs_are_burnt_and_joined_by_name(tmp_path):
     chain = gx.load_chain([folder(tmp_path / "a"), folder(tmp_path / "b", text_of(VALUES[:20, ::-1]), NAMES[::-1])])
     np.testing.assert_array_equal(chain.samples, np.vstack([VALUES[10:], VALUES[5:20]]))
     assert chain.rows.tolist() == [*range(10, 40), *range(45, 60)]
+    assert len(gx.load_chain([(VALUES, NAMES), (VALUES[:5], tuple(NAMES))])) == 45
+    with pytest.warns(gx.InputWarning, match="listed twice"):
+        gx.load_chain([tmp_path / "a", str(tmp_path / "a")])
     with pytest.raises(gx.ChainError, match="has gw_log10_A"):
         gx.load_chain([FRAME, FRAME[NAMES[:2]]])
 
@@ -217,7 +222,7 @@ REFUSALS = {
     "no rows of numbers": lambda p: folder(p, ""),
     "no header, and no pars.txt": lambda p: folder(p, names=None),
     "hot chain": lambda p: folder(p, file="chain_1.5.txt") / "chain_1.5.txt",
-    "no chain_1.txt": lambda p: p,
+    "no chain_1.txt.*but old.core, run": lambda p: saved(folder(p / "run").parent / "old.core", Path.touch).parent,
     "no chain at": lambda p: p / "absent",
     "Cannot read": lambda p: folder(p, b"PK broken", file="chain_1.npz"),
     "names of its columns": lambda p: VALUES,

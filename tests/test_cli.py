@@ -149,6 +149,15 @@ def test_outputs_and_report(command, products, stat, tmp_path):
     assert command(*job, "--overwrite")[:2] == (0, summary)
 
 
+def test_a_saved_result_keeps_its_warnings_and_its_orf(command, products):
+    _, summary, warnings = command(
+        "pvalue", *products, "--chain", "chain.npz", "--gamma", 3, "--orf", "dipole", "--out", "r", "--quiet"
+    )
+    assert "(dipole, DFCC, 8 pulsars), with 1 warning" in summary
+    assert "samples gw_gamma" in warnings
+    assert command("report", "r") == (0, summary, warnings)
+
+
 def test_scramble_and_frequentist(answer, products, stat):
     options = {"rng": 3, "progress": False}
     got = answer(
@@ -196,6 +205,7 @@ def test_under_mpiexec(answer, products, mpiexec, tmp_path):
         ([*JOB, "--noise", DATA / "injected.json"], "no white-noise values"),
         ([*JOB, "--noise", "absent.json"], "Cannot read absent.json"),
         (["pvalue", *SMALL, "--params", DATA / "noise.json"], "which params lacks"),
+        (["pvalue", *SMALL, *PARAMS, "--noise", "other.json"], "no white noise for SIM01"),
         (["pvalue", *SMALL, *PARAMS, "--burn", 3], "no effect"),
         (["pvalue", *SMALL, *PARAMS, "--orf", "hellings"], "Unknown correlation pattern"),
         (["pvalue", "--pulsars", FEW[0], "--gw-components", 3, *PARAMS], "two pulsars"),
@@ -205,7 +215,8 @@ def test_under_mpiexec(answer, products, mpiexec, tmp_path):
         (["report", DATA / "noise.json"], "not written by"),
     ],
 )
-def test_mistakes_get_one_line(command, arguments, message):
+def test_mistakes_get_one_line(command, arguments, message, tmp_path):
+    (tmp_path / "other.json").write_text('{"B1855+09_430_ASP_efac": 1.1}')
     status, out, err = command(*arguments)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert err.startswith("enterprise-gx2: error: ")

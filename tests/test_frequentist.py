@@ -128,6 +128,11 @@ def test_an_unresolved_exceedance_is_an_upper_limit():
     assert "below 0.095" in repr(result)
 
 
+def test_a_common_process_on_the_edge_of_its_prior_is_pointed_out():
+    with pytest.warns(gx.InputWarning, match="gw_log10_A on the edge"):
+        frequentist(only_amplitude_free(gw=(-20, 4)), 2)
+
+
 def test_unconverged_fits_are_counted(stat, monkeypatch):
     monkeypatch.setattr("enterprise_gx2.reduction._newton._MOST_STEPS", 1)
     with pytest.warns(gx.AccuracyWarning, match="did not converge"):

@@ -61,6 +61,8 @@ def test_missing_and_broken_parameters_are_named(psrs):
         stat.pvalue(params | {"gw_crn_gamma": np.nan})
     with pytest.raises(gx.InputError, match="amplitudes are logarithms"):
         stat.pvalue(params | {"gw_crn_log10_A": 14.0})
+    with pytest.warns(gx.InputWarning, match="params has gw_crn_log10_A = 2e-15, not within"):
+        assert len(stat.pvalue(params | {"gw_crn_log10_A": 2e-15}).warnings) == 1
     with pytest.raises(gx.InputError, match="must be a dict"):
         stat.pvalue(np.array(list(params.values())))
     with pytest.raises(gx.InputError, match="rtol"):

@@ -34,6 +34,11 @@ def test_survival(stat, ax):
     assert all(t.get_position()[1] == pytest.approx(np.exp(gx.sigma_to_logp(int(t.get_text()[:-1])))) for t in ax.texts)
 
 
+def test_the_wrong_kind_of_result_is_refused(stat):
+    with pytest.raises(gx.InputError, match="result of posterior_pvalue; got PValue"):
+        plotting.plot_pvalues(stat.pvalue(typical(stat)))
+
+
 def test_histogram(result, ax):
     assert sum(bar.get_height() for bar in plotting.plot_statistics(result, ax=ax).patches) == 50
 

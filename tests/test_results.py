@@ -20,7 +20,9 @@ def results(stat):
     return {
         "pvalue": stat.pvalue(typical(stat)),
         "predictive": gx.posterior_pvalue(stat, chain_around(stat, 20), progress=False),
-        "scramble": gx.scramble(stat, typical(stat), "phase", size=20, **options),
+        "scramble": gx.scramble(
+            stat, typical(stat), "sky", size=20, max_match=np.float32(0.5), weighted=np.True_, **options
+        ),
         "frequentist": gx.frequentist_pvalue(stat, realizations=3, **options),
     }
 

@@ -1,13 +1,13 @@
 """The sampled parameters of a model, under the names that the user's chain has for them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from .._errors import InputError, ModelError, listing
+from .._errors import InputError, ModelError, listing, warn
 
 
 def element_names(name: str, size: int | None) -> list[str]:
@@ -68,13 +68,25 @@ class Parameters:
         if not hasattr(params, "keys"):
             raise InputError(
                 f"params must be a dict from names to values; got {type(params).__name__}. "
-                "For a row of numbers, use dict(zip(names, row))."
+                "Check the order of the arguments. For a chain's row use chain.params(i), and for a file json.load."
             )
         values = [self.lookup(params, name) for name in self.free]
         if None in values:
             missing = [name for name, value in zip(self.free, values, strict=True) if value is None]
             raise InputError(self.explain_missing(missing, list(params.keys()), "params"))
         return self.complete(np.array(values, dtype=float))
+
+    def warn_if_outside(self, values: Array, label: Callable[[int], str]) -> None:
+        """`values` has shape (samples, names), and `label` names a sample."""
+        outside = (values < self.lower) | (values > self.upper)
+        if outside.any():
+            row, column = np.argwhere(outside)[0]
+            share = f", for {outside.any(axis=1).sum()} of {len(values)} samples" * (len(values) > 1)
+            warn(
+                f"Values lie outside the model's priors{share}: {label(row)} has {self.names[column]} = "
+                f"{values[row, column]:.6g}, not within [{self.lower[column]:g}, {self.upper[column]:g}]. "
+                "They are used; check their names and units."
+            )
 
     def explain_missing(self, missing: Sequence[str], available: Collection[str], holder: str) -> str:
         """The message for absent parameters, with the renaming that most likely repairs it."""
@@ -84,7 +96,7 @@ class Parameters:
             if (twin := _twin(name, offered, self.names)) is not None:
                 whole = self.vectors.get(name, (name,))[0]
                 mapping[whole] = twin if whole == name else twin.rsplit("_", 1)[0]
-        remedy = "Check that the model has the pulsars and signals that these values were made for."
+        remedy = f"Check that these values are for this model; their names are {listing(available, 2) or 'absent'}."
         if mapping:
             remedy = f"If they only have other names, build the statistic with rename={mapping}."
         if self.signal_only.issuperset(missing):

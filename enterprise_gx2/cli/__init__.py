@@ -47,10 +47,8 @@ def _mpi_pool() -> Any:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 0, 2 for a mistake, 1 for a lost worker, 130 if interrupted."""
     args, out, logging_level = parse(argv), sys.stdout, logging.root.manager.disable
-    args.warnings = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        args.warnings.append(str(message))
         _say("warning", message)
 
     try:

@@ -10,6 +10,8 @@ from .. import __version__
 _EXAMPLES = """examples:
   enterprise-gx2 pvalue --pulsars data/pulsars --noise data/noise.json --chain data/chain --gw-components 14
   enterprise-gx2 pvalue --model script.py:build --chain chains/curn --out result.h5 --plot result.pdf
+  enterprise-gx2 scramble --kind phase --size 1e5 --pulsars data/pulsars --gw-components 14 --params data/injected.json
+  enterprise-gx2 frequentist --realizations 1000 --pulsars data/pulsars --gw-components 14
   enterprise-gx2 report result.h5
 """
 
@@ -143,8 +145,9 @@ def _build() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, usage: str, epilog: str | None = None) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, usage: str) -> argparse.ArgumentParser:
         prog = f"enterprise-gx2 {name}"
+        epilog = "\n".join(line for line in _EXAMPLES.splitlines() if prog in line or line == "examples:")
         return commands.add_parser(
             name,
             help=summary,
@@ -155,12 +158,9 @@ def _build() -> argparse.ArgumentParser:
             **layout,
         )
 
-    model, parameters = "--pulsars PATH --noise PATH --gw-components N", "(--chain PATH | --params FILE)"
+    model, parameters = "--pulsars PATH [--noise PATH] --gw-components N", "(--chain PATH | --params FILE)"
     pvalue = command(
-        "pvalue",
-        "the posterior predictive p-value (recommended), or that at fixed parameters",
-        f"{model} {parameters}",
-        _EXAMPLES,
+        "pvalue", "the posterior predictive p-value (recommended), or that at fixed parameters", f"{model} {parameters}"
     )
     pvalue.add_argument(
         "--rtol", type=float, help="relative accuracy of each p-value (default: 1e-3 for a chain, else 1e-8)"

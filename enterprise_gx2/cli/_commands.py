@@ -2,11 +2,12 @@
 
 import argparse
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 
-from .._errors import listing, warn
+from .._errors import listing, logged_warnings, warn
 from .._results import SavedResult, load_result
 from ..io._chains import Chain, load_chain
 from ..io._files import check_writable
@@ -52,7 +53,10 @@ def execute(args: argparse.Namespace, executor: Executor | None, out: IO[str]) -
     """Everything that is quick to check comes before the model is built."""
     check_outputs(args)
     if args.command == "report":
-        return deliver(args, load_result(args.result), out)
+        saved = load_result(args.result)
+        for message in saved.warnings:
+            warn(message)
+        return deliver(args, saved, out)
     if args.checkpoint:
         check_writable(args.checkpoint, overwrite=True)
     if getattr(args, "rtol", None) is not None:
@@ -63,12 +67,12 @@ def execute(args: argparse.Namespace, executor: Executor | None, out: IO[str]) -
         "samples": args.samples,
         "allow_pickle": args.allow_pickle,
     }
-    chain = load_chain(args.chain, **selection) if args.chain else None
-    params = read_parameters(args.params) if args.params else None
-    stat = build_statistic(args)
-    _warn_of_overruled(stat, params or {})
-
-    result = _compute(args, stat, chain, params, executor)
+    with logged_warnings() as log:
+        chain = load_chain(args.chain, **selection) if args.chain else None
+        params = read_parameters(args.params) if args.params else None
+        stat = build_statistic(args)
+        _warn_of_overruled(stat, params or {})
+        result = replace(_compute(args, stat, chain, params, executor), warnings=log)
     if chain is not None and args.command == "pvalue":  # Pair correlations are drawn at the sample of median S/N.
         params = chain.params(int(np.argsort(result.table()["statistic"])[len(chain) // 2]))
     deliver(args, result, out, stat, params)

@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError, ModelError, listing, warn
 from ..adapters._enterprise import is_pta
 from ..adapters._products import check_pulsar_names
-from ..io._noise import load_noise, uses_tnequad
+from ..io._noise import load_noise, read_parameters, uses_tnequad
 from ..io._pulsars import load_pulsars
 from ..statistic import DetectionStatistic
 
@@ -58,6 +58,13 @@ def _model_2a(args: argparse.Namespace) -> tuple[Any, list[str]]:
     pulsars = load_pulsars(args.pulsars, allow_pickle=args.allow_pickle)
     names, noise = [pulsar.name for pulsar in pulsars], noise or load_noise(pulsars)
     check_pulsar_names(names)
+    if lacking := [name for name in names if not any(key.startswith(f"{name}_") for key in noise)]:
+        raise InputError(f"{args.noise} has no white noise for {listing(lacking)}. Check that it is for these pulsars.")
+    if args.noise and (other := [key for key in read_parameters(args.noise) if "_dm_gp_" in key or "_chrom" in key]):
+        warn(
+            f"{args.noise} has {other[0]}, but model_2a has no DM or chromatic noise. If the chain's model "
+            "has, use --model."
+        )
     tnequad = uses_tnequad(noise, names)
     from enterprise_extensions import models
 

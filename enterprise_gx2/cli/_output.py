@@ -35,7 +35,7 @@ def check_outputs(args: argparse.Namespace) -> None:
         _picture_format(args.plot)
 
 
-def _json(result: SavedResult, warnings: list[str]) -> str:
+def _json(result: SavedResult) -> str:
     """The scalar fields. Numbers that JSON cannot hold are null."""
     fields: dict[str, Any] = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     if isinstance(result, PValue):
@@ -46,9 +46,7 @@ def _json(result: SavedResult, warnings: list[str]) -> str:
         fields["interval"] = fields["interval"].tolist()
     scalars = {key: value for key, value in fields.items() if not isinstance(value, np.ndarray)}
     finite = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in scalars.items()}
-    return json.dumps(
-        {**dict(sorted(finite.items(), key=lambda item: isinstance(item[1], dict))), "warnings": warnings}, indent=1
-    )
+    return json.dumps(dict(sorted(finite.items(), key=lambda item: isinstance(item[1], dict | list))), indent=1)
 
 
 def deliver(
@@ -59,7 +57,7 @@ def deliver(
     params: Any = None,
 ) -> None:
     """The summary comes first, so that a failure to save does not lose the answer."""
-    print(_json(result, args.warnings) if args.json else result, file=out, flush=True)
+    print(_json(result) if args.json else result, file=out, flush=True)
     if args.out:
         result.save(args.out, overwrite=args.overwrite)
     if args.csv:

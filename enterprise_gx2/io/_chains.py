@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -87,8 +89,10 @@ def _choose_model(selections: Sequence[_Selection], model: int | None) -> int | 
             f"model={model} was asked for, but {selections[0].run.label} has no nmodel column. Leave it out."
         )
     if (model is None and len(counts) > 1) or (model is not None and model not in counts):
+        visited = listing((f"model {k} ({n} rows)" for k, n in sorted(counts.items())), 20)
+        absent = "" if model is None else f", but no model {model}"
         raise ChainError(
-            f"After burn-in the chain has {listing((f'model {k} ({n} rows)' for k, n in sorted(counts.items())), 20)}. "
+            f"After burn-in the chain has {visited}{absent}. "
             "Choose the null model with model= (on the command line, --chain-model)."
         )
     return model if len(counts) > 1 else None
@@ -102,13 +106,25 @@ def _spaced(total: int, samples: int | None) -> Array:
     return np.arange(total)
 
 
+def _could_be_names(item: Any) -> bool:
+    return (
+        isinstance(item, list)
+        or getattr(item, "ndim", 0) == 1
+        or (isinstance(item, tuple) and isinstance(item[0], str))
+    )
+
+
 def _open(source: Any, names: Sequence[str] | None, allow_pickle: bool) -> list[Run]:
     if isinstance(source, Chain):
         return [open_run(source.samples, source.names, allow_pickle)]
     if not isinstance(source, list | tuple):
         return [open_run(source, names, allow_pickle)]
-    if len(source) == 2 and hasattr(source[0], "shape") and np.ndim(source[1]) == 1 and not hasattr(source[1], "items"):
-        return [open_run(source[0], list(source[1]), allow_pickle)]
+    for array, labels in (source, source[::-1]) if len(source) == 2 else ():
+        if getattr(array, "ndim", 0) == 2 and not hasattr(array, "items") and _could_be_names(labels):
+            return [open_run(array, list(labels), allow_pickle)]
+    paths = [Path(item).expanduser().resolve() for item in source if isinstance(item, str | PathLike)]
+    if len(set(paths)) < len(paths):
+        warn("The same run is listed twice, which makes the error of the mean too small. List each run once.")
     if not source:
         raise ChainError("The list of runs is empty. Pass at least one.")
     return [run for item in source for run in _open(item, names, allow_pickle)]

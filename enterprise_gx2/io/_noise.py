@@ -57,7 +57,7 @@ def read_parameters(source: PathLike) -> dict[str, Any]:
         else [path]
     )
     if not files:
-        raise InputError(f"{path} has no .json files. Check the path.")
+        raise InputError(f"{path} has no .json files. For the values inside feather files, use the loaded pulsars.")
     contents = [_read_json(file) for file in files]
     # Per-pulsar files may each carry notes, such as "name", under the same key.
     entries = [(k, v) for content in contents for k, v in content.items() if len(files) == 1 or "_" in k]

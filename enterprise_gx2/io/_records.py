@@ -34,7 +34,7 @@ def package_versions() -> dict[str, str]:
 
 
 def write_record(path: PathLike, kind: str, fields: Mapping[str, Any], overwrite: bool) -> None:
-    """Arrays become datasets, dicts JSON text in the group "json", and other values attributes."""
+    """Arrays become datasets, dicts and lists JSON text in the group "json", and other values attributes."""
     import h5py
 
     # Built in memory, because HDF5 does not survive a full disk.
@@ -45,7 +45,7 @@ def write_record(path: PathLike, kind: str, fields: Mapping[str, Any], overwrite
         for name, value in fields.items():
             if isinstance(value, np.ndarray):
                 file[name] = value
-            elif isinstance(value, Mapping):
+            elif isinstance(value, Mapping | list):
                 texts[name] = json.dumps(value)
             else:
                 file.attrs[name] = value

@@ -143,12 +143,12 @@ def _from_folder(folder: Path, names: Sequence[str] | None, allow_pickle: bool) 
                 f"{longest.label}."
             )
         return longest
-    others = [file for file in files if file.suffix in (".core", ".feather", ".csv") or file.name == "chain.fits"]
-    if len(others) != 1:
-        raise ChainError(
-            f"{folder} has no chain_1.txt or chain_1.0.txt, and {len(others)} other chain files. Name the file."
-        )
-    return _from_file(others[0], names, allow_pickle)
+    if (folder / "chain.fits").is_file():
+        return _from_file(folder / "chain.fits", names, allow_pickle)
+    found = listing(sorted(entry.name for entry in folder.iterdir()), 3) or "nothing"
+    raise ChainError(
+        f"{folder} has no chain_1.txt or chain_1.0.txt, but {found}. Name the run's own folder, or the file."
+    )
 
 
 def open_run(source: Any, names: Sequence[str] | None, allow_pickle: bool) -> Run:

@@ -11,7 +11,7 @@ from scipy import special
 
 from .._arrays import Array, Seed
 from .._errors import AccuracyWarning, InputError, ModelError, listing, require_count, warn
-from .._results import FitResult, FrequentistResult
+from .._results import FitResult, FrequentistResult, keeps_warnings
 from ..adapters._source import digest
 from ..distribution._sigma import logp_to_sigma
 from ..io._files import PathLike
@@ -61,6 +61,18 @@ def fit(stat: DetectionStatistic) -> FitResult:
     return FitResult({name: params[name] for name in stat.param_names}, loglikelihood, converged)
 
 
+def _warn_if_on_the_edge(stat: DetectionStatistic, estimate: FitResult, lower: Array, upper: Array) -> None:
+    model, names = stat._source.model, stat._source.parameters.names
+    common = sorted({j for change in model.common_changes for j in model.spectra.members[change.spectrum].parameters})
+    free = (j for j in common if lower[j] < upper[j])
+    if edges := [names[j] for j in free if np.isclose(estimate[names[j]], [lower[j], upper[j]]).any()]:
+        warn(
+            f"The fit puts {listing(edges)} on the edge of the prior: the likelihood alone hardly constrains "
+            "the common "
+            "process, and this filter may suit a real background poorly. Compare with posterior_pvalue."
+        )
+
+
 def _refit(
     model: ArrayModel,
     box: tuple[Array, Array],
@@ -77,6 +89,7 @@ def _refit(
     return statistic, logp, weight, estimate.converged
 
 
+@keeps_warnings
 def frequentist_pvalue(
     stat: DetectionStatistic,
     *,
@@ -107,6 +120,7 @@ def frequentist_pvalue(
         stat._source.model,
     )
     estimate = fit(stat)
+    _warn_if_on_the_edge(stat, estimate, *box)
     with single_thread():
         plugin = stat.pvalue(estimate.params)
         null = TiltedNull(

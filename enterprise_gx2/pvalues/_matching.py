@@ -57,13 +57,5 @@ def matched_samples(stat: DetectionStatistic, source: Any, **options: Any) -> tu
         raise ChainError(parameters.explain_missing(missing, chain.names, "the chain"))
     _warn_of_unused(stat, chain)
     values = parameters.complete(chain.samples[:, [position[name] for name in stat.param_names]])
-    outside = (values < parameters.lower) | (values > parameters.upper)
-    if outside.any():
-        row, column = np.argwhere(outside)[0]
-        warn(
-            f"{outside.any(axis=1).sum()} of {len(values)} samples are outside the model's priors: row "
-            f"{chain.rows[row]} has "
-            f"{parameters.names[column]} = {values[row, column]:.6g}, not within [{parameters.lower[column]:g}, "
-            f"{parameters.upper[column]:g}]. They are used; check that the names fit the columns."
-        )
+    parameters.warn_if_outside(values, lambda index: f"row {chain.rows[index]}")
     return chain.rows, values

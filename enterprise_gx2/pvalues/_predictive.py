@@ -10,7 +10,7 @@ from scipy import special
 
 from .._arrays import Array, Seed
 from .._errors import AccuracyWarning, ChainError, InputError, require_count, warn
-from .._results import PredictiveResult
+from .._results import PredictiveResult, keeps_warnings
 from ..adapters._source import digest
 from ..distribution._sigma import logp_to_sigma
 from ..io._files import PathLike
@@ -79,6 +79,7 @@ def _average(
     )
 
 
+@keeps_warnings
 def posterior_pvalue(
     stat: DetectionStatistic,
     chain: Any,
@@ -110,6 +111,7 @@ def posterior_pvalue(
     return _average(stat, rows, values, settings, resources)
 
 
+@keeps_warnings
 def prior_pvalue(
     stat: DetectionStatistic,
     *,

@@ -14,7 +14,7 @@ from scipy import special
 from .._arrays import Array, Seed
 from .._errors import ChainError, InputError, ModelError, require_count
 from .._orfs import NAMED_ORFS, orf_name
-from .._results import ScrambleResult
+from .._results import ScrambleResult, keeps_warnings
 from ..adapters._source import digest
 from ..distribution._weighted_dirichlet import WeightedDirichlet
 from ..io._files import PathLike
@@ -59,6 +59,11 @@ class _Scrambler:
     kind: str
     dstype: str
     sky: Sky | None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        match = None if self.sky is None or self.sky.max_match is None else float(self.sky.max_match)
+        return {"kind": self.kind, "max_match": match, "weighted": bool(self.sky and self.sky.weighted)}
 
     def at(self, point: Point) -> tuple[float, Draw]:
         """The observed D, and a source of scrambled ones."""
@@ -129,6 +134,7 @@ def _summarise(stat: DetectionStatistic, observed: Any, statistics: Array, setti
     )
 
 
+@keeps_warnings
 def scramble(
     stat: DetectionStatistic,
     params: Mapping[str, Any],
@@ -161,9 +167,10 @@ def scramble(
     )
     with single_thread():
         point = stat._point(params)
-        observed, draw = _scrambler(stat, point, kind, max_match, weighted).at(point)
+        scrambler = _scrambler(stat, point, kind, max_match, weighted)
+        observed, draw = scrambler.at(point)
     settings, batch = (
-        stat._settings(kind=kind, size=size, seed=seed, max_match=max_match, weighted=weighted),
+        stat._settings(size=size, seed=seed, **scrambler.settings),
         min(size, _BATCH),
     )
     work = Work(
@@ -188,6 +195,7 @@ def _scramble_sample(model: ArrayModel, scrambler: _Scrambler, seed: int, size: 
     return np.concatenate([[observed], *(draw(min(_BATCH, size - done), rng) for done in range(0, size, _BATCH))])
 
 
+@keeps_warnings
 def posterior_scramble(
     stat: DetectionStatistic,
     chain: Any,
@@ -212,7 +220,7 @@ def posterior_scramble(
     )
     (rows, values), source = matched_samples(stat, chain, samples=samples), stat._source
     scrambler = _scrambler(stat, source.model.at(source.sample(values[0])), kind, max_match, weighted)
-    settings = stat._settings(kind=kind, size=size, seed=seed, max_match=max_match, weighted=weighted)
+    settings = stat._settings(size=size, seed=seed, **scrambler.settings)
     work = Work(
         compute=partial(_scramble_sample, source.model, scrambler, seed, size),
         prepare=lambda task: (task, source.sample(values[task])),
