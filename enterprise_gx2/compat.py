@@ -14,7 +14,7 @@ from . import statistic
 from ._arrays import Array
 from ._errors import InputError
 from .distribution._generalized_chi2 import GeneralizedChi2
-from .reduction._filters import CROSS_ONLY, Filter
+from .reduction._filters import CROSS_ONLY, live_coordinates
 
 __all__ = ["DetectionStatistic", "gx2cdf", "gx2pdf"]
 
@@ -42,8 +42,7 @@ class DetectionStatistic(statistic.DetectionStatistic):
         self, params: Mapping[str, Any], cross: str, full: str, scaled: bool
     ) -> tuple[float, Array, Array]:
         dstype = self.with_dstype(cross if self.dstype in CROSS_ONLY else full).dstype
-        point = self._point(params)
-        data, matrix = point.data[point.live], Filter.of(dstype, point).matrix(scaled)[np.ix_(point.live, point.live)]
+        data, matrix = live_coordinates(dstype, self._point(params), scaled)
         return float(data @ matrix @ data), data, matrix
 
     def get_deflection_coordinates(
@@ -88,11 +87,9 @@ class DetectionStatistic(statistic.DetectionStatistic):
         calc_pdf: bool = False,
     ) -> tuple[Array, ...]:
         """(x, cdf_h0, cdf_hs), or (x, pdf_h0, cdf_h0, pdf_hs, cdf_hs). For DF and NP, x is shifted by -Tr Q̃."""
-        null, signal, x = (
-            self.null_distribution(params),
-            self.signal_distribution(params),
-            np.linspace(ds_min, ds_max, _POINTS),
-        )
+        null = self.null_distribution(params)
+        signal = self.signal_distribution(params)
+        x = np.linspace(ds_min, ds_max, _POINTS)
         shifted = x if self.dstype in CROSS_ONLY else x - null.mean()
         if calc_pdf:
             return shifted, null.pdf(x), null.cdf(x), signal.pdf(x), signal.cdf(x)

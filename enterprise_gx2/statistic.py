@@ -22,7 +22,7 @@ from .adapters._source import Source, digest
 from .distribution._generalized_chi2 import GeneralizedChi2
 from .distribution._sigma import logp_to_sigma
 from .reduction._compress import CompressedPulsar
-from .reduction._filters import CROSS_ONLY, FILTERS, Filter, signal_cholesky
+from .reduction._filters import CROSS_ONLY, FILTERS, Filter, live_coordinates, signal_cholesky
 from .reduction._forms import KroneckerForm, to_dense
 from .reduction._point import Point
 
@@ -192,8 +192,7 @@ class DetectionStatistic:
 
     def compress(self, params: Params) -> tuple[Array, Array]:
         """ỹ of shape (modes,), which is N(0, I) under the null, and Q̃ of shape (modes, modes), with Tr Q̃² = 1/2."""
-        point = self._point(params)
-        return point.data[point.live], Filter.of(self._dstype, point).matrix()[np.ix_(point.live, point.live)]
+        return live_coordinates(self._dstype, self._point(params))
 
     def null_distribution(self, params: Params) -> GeneralizedChi2:
         return GeneralizedChi2(sl.eigvalsh(self.compress(params)[1]))
@@ -235,8 +234,8 @@ class DetectionStatistic:
         pairs = np.triu_indices(len(form.orf), 1)
         amplitude = source.log10_amplitude and source.log10_amplitude(source.parameters.vector(params))
         unit = 1.0 if amplitude is None else 100.0**amplitude
-        projected, weights, orf = form.project(point.data), form.pair_weights[pairs], form.orf[pairs]
-        products, total = (projected @ projected.T)[pairs], orf**2 @ weights
+        products, weights, orf = form.pair_terms(point.data)
+        total = orf**2 @ weights
         with np.errstate(divide="ignore"):  # A pair without information has rho = 0 and infinite sigma.
             sigma = unit / np.sqrt(weights)
         return Correlations(

@@ -32,6 +32,11 @@ class Parameters:
     def free(self) -> list[str]:
         return [name for name in self.names if name not in self.fixed]
 
+    @property
+    def held(self) -> dict[str, Any]:
+        """What the model's Constants and the caller hold at a value."""
+        return {**self.constants, **self.fixed}
+
     def fixing(self, fixed: Mapping[str, Any] | None) -> "Parameters":
         known = {*self.names, *(vector for vector, _, _ in self.vectors.values())}
         if unknown := [name for name in fixed or {} if name not in known]:
@@ -48,6 +53,10 @@ class Parameters:
         values[..., ~is_fixed] = free_values
         values[..., is_fixed] = [self.fixed[name] for name in self.names if name in self.fixed]
         return values
+
+    def pinned(self, values: Array) -> Array:
+        """`values` of shape (..., names), with the fixed parameters put at their values."""
+        return self.complete(values[..., [name not in self.fixed for name in self.names]])
 
     def lookup(self, params: Mapping[str, Any], name: str) -> float | None:
         """The value of one element, given by itself or within its vector."""

@@ -21,7 +21,7 @@ from ._output import check_outputs, deliver
 
 
 def _warn_of_overruled(stat: DetectionStatistic, params: dict[str, Any]) -> None:
-    held = {**stat._source.parameters.constants, **stat._source.parameters.fixed}
+    held = stat._source.parameters.held
     numbers = {name: value for name, value in params.items() if name in held and isinstance(value, int | float)}
     if overruled := [name for name, value in numbers.items() if not np.allclose(value, held[name], rtol=1e-6, atol=0)]:
         warn(f"--params has other values for {listing(overruled)}, which the model holds fixed; the model's are used.")

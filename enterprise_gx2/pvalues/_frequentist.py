@@ -43,8 +43,7 @@ def _box(stat: DetectionStatistic) -> tuple[Array, Array]:
         )
     if lacking := sorted(parameters.signal_only - set(parameters.fixed)):
         raise ModelError(f"The null likelihood says nothing about {listing(lacking)}. Use rename= or fixed= for them.")
-    free = [name not in parameters.fixed for name in parameters.names]
-    lower, upper = parameters.complete(parameters.lower[free]), parameters.complete(parameters.upper[free])
+    lower, upper = parameters.pinned(parameters.lower), parameters.pinned(parameters.upper)
     if unbounded := [name for name, width in zip(parameters.names, upper - lower, strict=True) if width == np.inf]:
         raise ModelError(f"The fit needs prior bounds, which {listing(unbounded)} lack. Give them Uniform priors.")
     return lower, upper
@@ -114,11 +113,9 @@ def frequentist_pvalue(
     The other arguments are those of `posterior_pvalue`.
     """
     box, count, rtol = _box(stat), require_count("realizations", realizations, 2), _check_rtol(rtol)
-    resources, seed, model = (
-        Resources(workers, executor, checkpoint, progress),
-        resolve_seed(rng, checkpoint),
-        stat._source.model,
-    )
+    resources = Resources(workers, executor, checkpoint, progress)
+    seed = resolve_seed(rng, checkpoint)
+    model = stat._source.model
     estimate = fit(stat)
     _warn_if_on_the_edge(stat, estimate, *box)
     with single_thread():
@@ -159,6 +156,8 @@ def frequentist_pvalue(
     logp = min(float(special.logsumexp(logps, b=weights / weights.sum())), 0.0)
     hits = weights * (statistics >= plugin.statistic)
     exceedance, error = min(float(hits.mean()), 1.0), null.standard_error(hits)
+    effective = carriers(hits)
+    resolved = effective >= _FEWEST_CARRIERS
     return FrequentistResult(
         pvalue=math.exp(logp),
         logp=logp,
@@ -167,11 +166,9 @@ def frequentist_pvalue(
         exceedance=exceedance,
         exceedance_stderr=error,
         exceedance_sigma=-float(special.ndtri(exceedance)),
-        effective_samples=carriers(hits),
-        resolved=carriers(hits) >= _FEWEST_CARRIERS,
-        upper_limit=min(exceedance + 1.645 * error, 1.0)
-        if carriers(hits) >= _FEWEST_CARRIERS
-        else null.upper_limit(hits > 0),
+        effective_samples=effective,
+        resolved=resolved,
+        upper_limit=min(exceedance + 1.645 * error, 1.0) if resolved else null.upper_limit(hits > 0),
         plugin_pvalue=plugin.pvalue,
         statistic=plugin.statistic,
         unconverged=unconverged,

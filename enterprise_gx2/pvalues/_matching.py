@@ -22,7 +22,7 @@ def check_statistic(stat: object) -> None:
 
 def _warn_of_unused(stat: DetectionStatistic, chain: Chain) -> None:
     parameters, needed, pulsars = stat._source.parameters, set(stat.param_names), set(stat.pulsar_names)
-    held = {**parameters.constants, **parameters.fixed}
+    held = parameters.held
     overruled, absent, unused = [], set(), []
     for name, column in zip(chain.names, chain.samples.T, strict=True):
         owner = _PULSAR_NAME.match(name)

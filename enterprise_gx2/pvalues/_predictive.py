@@ -125,16 +125,13 @@ def prior_pvalue(
 ) -> PredictiveResult:
     """The prior predictive p-value, from `samples` draws. It discriminates poorly: prefer `posterior_pvalue`."""
     check_statistic(stat)
-    count, seed, resources = (
-        require_count("samples", samples),
-        resolve_seed(rng, checkpoint),
-        Resources(workers, executor, checkpoint, progress),
-    )
+    count = require_count("samples", samples)
+    seed = resolve_seed(rng, checkpoint)
+    resources = Resources(workers, executor, checkpoint, progress)
     settings = stat._settings(over="prior", rtol=_check_rtol(rtol), seed=seed)
     generator, source, parameters = np.random.default_rng(seed), stat._source, stat._source.parameters
     if source.draw is None:
         values = generator.uniform(parameters.lower, parameters.upper, (count, len(parameters.names)))
     else:
         values = source.draw(count, generator)
-    free = [name not in parameters.fixed for name in parameters.names]
-    return _average(stat, np.arange(count), parameters.complete(values[:, free]), settings, resources)
+    return _average(stat, np.arange(count), parameters.pinned(values), settings, resources)

@@ -18,7 +18,7 @@ from .._results import ScrambleResult, keeps_warnings
 from ..adapters._source import digest
 from ..distribution._weighted_dirichlet import WeightedDirichlet
 from ..io._files import PathLike
-from ..reduction._filters import Filter
+from ..reduction._filters import Filter, live_coordinates
 from ..reduction._forms import KroneckerForm
 from ..reduction._model import ArrayModel, Sample
 from ..reduction._point import Point
@@ -36,7 +36,7 @@ Draw = Callable[[int, np.random.Generator], Array]
 
 
 def _unitary_law(point: Point, dstype: str) -> WeightedDirichlet:
-    matrix = Filter.of(dstype, point).matrix()[np.ix_(point.live, point.live)]
+    _, matrix = live_coordinates(dstype, point)
     return WeightedDirichlet(sl.eigvalsh(matrix), float(point.data @ point.data))
 
 
@@ -169,10 +169,8 @@ def scramble(
         point = stat._point(params)
         scrambler = _scrambler(stat, point, kind, max_match, weighted)
         observed, draw = scrambler.at(point)
-    settings, batch = (
-        stat._settings(size=size, seed=seed, **scrambler.settings),
-        min(size, _BATCH),
-    )
+    settings = stat._settings(size=size, seed=seed, **scrambler.settings)
+    batch = min(size, _BATCH)
     work = Work(
         compute=partial(_batch, draw, seed, batch),
         prepare=int,

@@ -26,6 +26,9 @@ class Whitened(Protocol):
     @property
     def data(self) -> Array: ...
 
+    @property
+    def live(self) -> Array: ...
+
     def difference(self, cross_only: bool) -> Form: ...
 
 
@@ -92,6 +95,11 @@ class Filter:
         result = refined_tail(form, value if threshold is None else threshold * std, rtol)
         assert result is not None
         return Significance(value / std, result.logp, result.quadrature + result.truncation)
+
+
+def live_coordinates(dstype: str, point: Whitened, scaled: bool = True) -> tuple[Array, Array]:
+    """ỹ and Q̃ without the modes that only pad a pulsar."""
+    return point.data[point.live], Filter.of(dstype, point).matrix(scaled)[np.ix_(point.live, point.live)]
 
 
 def _quadratic(form: Form, data: Array) -> float:

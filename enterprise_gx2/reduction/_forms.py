@@ -83,6 +83,11 @@ class KroneckerForm:
         """roots_aᵀ data_a, shape (pulsars, columns)."""
         return np.einsum("amc,am->ac", self.roots, data.reshape(self.roots.shape[:2]))
 
+    def pair_terms(self, data: Array) -> tuple[Array, Array, Array]:
+        """For each pair a < b: its term of the quadratic form before the ORF, that term's variance, and the ORF."""
+        pairs, projected = np.triu_indices(len(self.orf), 1), self.project(data)
+        return (projected @ projected.T)[pairs], self.pair_weights[pairs], self.orf[pairs]
+
     def trace(self, power: int) -> float:
         if power == 1:
             return float(self.orf.diagonal() @ np.einsum("acc->a", self.grams))

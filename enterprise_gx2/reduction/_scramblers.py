@@ -85,8 +85,7 @@ class Sky:
 
     def statistics(self, filter_: Filter, form: KroneckerForm, count: int, rng: np.random.Generator) -> Array:
         pairs = np.triu_indices(len(form.orf), 1)
-        projected, weights, true = form.project(filter_.data), form.pair_weights[pairs], form.orf[pairs]
-        products = (projected @ projected.T)[pairs]
+        products, weights, true = form.pair_terms(filter_.data)
         metric = weights / weights.max() if self.weighted else np.ones(len(weights))
         statistics: list[float] = []
         tried, stride = 0, blocks(count, len(true))[0].stop
