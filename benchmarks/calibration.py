@@ -5,7 +5,7 @@ from harness import NG15, all_67_pulsars, begin, fastest, gx, table, timed
 from scipy import stats
 
 import arrays  # isort: skip
-from enterprise_gx2.reduction._likelihood import PulsarLikelihood
+from enterprise_gx2.likelihood._pulsar import PulsarLikelihood
 
 begin("Calibration of the Frequentist p-value: 6 simulated pulsars, 14 fitted parameters")
 stat, options = arrays.fourier_statistic(count=6, seed=7), {"progress": False, "workers": 2}
@@ -31,8 +31,8 @@ begin("The fit of 67 pulsars", needs="ng15_fourier")
 stat, chain = all_67_pulsars(), gx.load_chain(NG15 / "ng15_fourier/chain.core")
 seconds, estimate = fastest(gx.fit, stat)
 simulated = np.median([timed(gx.fit, stat.simulate(estimate, rng=seed))[0] for seed in range(10)])
-pulsars = [PulsarLikelihood(stat._source.model, a) for a in range(67)]
-rows = (stat._source.parameters.vector(chain.params(i)) for i in range(len(chain)))
+pulsars = [PulsarLikelihood(stat._array.model, a) for a in range(67)]
+rows = (stat._array.parameters.vector(chain.params(i)) for i in range(len(chain)))
 best = max(sum(pulsar.value(values) for pulsar in pulsars) for values in rows)
 print(f"\nOne core: {seconds:.2f} s on the data, {simulated:.2f} s on simulated sets (median).")
 print(f"Log likelihood above the chain's best row: {estimate.loglikelihood - best:.1f}.")

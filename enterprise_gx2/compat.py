@@ -11,10 +11,9 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from . import statistic
-from ._arrays import Array
-from ._errors import InputError
-from .distribution._generalized_chi2 import GeneralizedChi2
-from .reduction._filters import CROSS_ONLY, live_coordinates
+from .base import Array, InputError
+from .distribution import GeneralizedChi2
+from .filters import CROSS_ONLY, unpadded_coordinates
 
 __all__ = ["DetectionStatistic", "gx2cdf", "gx2pdf"]
 
@@ -42,7 +41,7 @@ class DetectionStatistic(statistic.DetectionStatistic):
         self, params: Mapping[str, Any], cross: str, full: str, scaled: bool
     ) -> tuple[float, Array, Array]:
         dstype = self.with_dstype(cross if self.dstype in CROSS_ONLY else full).dstype
-        data, matrix = live_coordinates(dstype, self._point(params), scaled)
+        data, matrix = unpadded_coordinates(dstype, statistic.reduced_array(self).whitened(params), scaled)
         return float(data @ matrix @ data), data, matrix
 
     def get_deflection_coordinates(

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, Seed
-from ._errors import InputError, require_count
-from ._orfs import orf_matrix, unit_vectors
-from .adapters._products import check_pulsar_names, covariance_source, toy_source
-from .statistic import DetectionStatistic
+from .adapters import check_pulsar_names, covariance_array, toy_array
+from .base import Array, InputError, Seed, require_count
+from .reduction import orf_matrix, unit_vectors
+from .statistic import DetectionStatistic, statistic_of
 
 __all__ = ["ToyModel", "from_covariances"]
 
@@ -56,8 +55,8 @@ class ToyModel:
 
     def statistic(self, data: ArrayLike, dstype: str = "DFCC") -> DetectionStatistic:
         """The statistic of complex `data`, shape (pulsars,). It has no parameters, so `params` is {}."""
-        source = toy_source(self.positions, self.correlations, self.noise_variances, self.h2, data)
-        return DetectionStatistic._of(source, dstype)
+        array = toy_array(self.positions, self.correlations, self.noise_variances, self.h2, data)
+        return statistic_of(array, dstype)
 
 
 def from_covariances(null: ArrayLike, signal: ArrayLike, data: ArrayLike, dstype: str = "DF") -> DetectionStatistic:
@@ -65,4 +64,4 @@ def from_covariances(null: ArrayLike, signal: ArrayLike, data: ArrayLike, dstype
 
     If any of the three is complex, the data are taken as circularly symmetric complex.
     """
-    return DetectionStatistic._of(covariance_source(null, signal, data), dstype)
+    return statistic_of(covariance_array(null, signal, data), dstype)

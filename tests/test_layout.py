@@ -1,6 +1,7 @@
 """Imports point one way, and importing the package costs nothing."""
 
 import ast
+import importlib
 import re
 import subprocess
 import sys
@@ -13,8 +14,8 @@ import enterprise_gx2 as gx
 PACKAGE = ROOT / "enterprise_gx2"
 # A part may import only those before it.
 ORDER = [
-    *("_arrays", "_errors", "_limits", "_orfs", "distribution", "reduction", "adapters", "io", "_results"),
-    *("statistic", "pvalues", "toy", "compat", "plotting", "cli", "__main__"),
+    *("version", "base", "distribution", "reduction", "filters", "likelihood", "adapters", "io", "running", "results"),
+    *("statistic", "analyses", "toy", "compat", "plotting", "report", "cli", "__main__"),
 ]
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 
@@ -29,17 +30,40 @@ def imports(module):
             outside.add(node.module.split(".")[0])
         elif isinstance(node, ast.ImportFrom) and node.level == len(module.parts):
             inside.update([node.module.split(".")[0]] if node.module else (alias.name for alias in node.names))
-    return inside - {"__version__"}, outside - sys.stdlib_module_names
+    return inside, outside - sys.stdlib_module_names
 
 
 @pytest.mark.parametrize("module", MODULES, ids=str)
 def test_import_direction(module):
     part, (inside, outside) = module.parts[0].removesuffix(".py"), imports(module)
     assert inside <= set(ORDER[: ORDER.index(part)])
-    if part in ("distribution", "reduction"):
+    if part in ("base", "distribution", "reduction", "filters", "likelihood"):
         assert outside <= {"numpy", "scipy"}
-    if part not in ("adapters", "io"):
-        assert "enterprise" not in outside
+    if module.parts[:2] != ("adapters", "enterprise"):
+        assert not outside & {"enterprise", "enterprise_extensions"}
+    if part == "running":
+        assert inside <= {"base", "io"}
+
+
+@pytest.mark.parametrize("module", MODULES, ids=str)
+def test_other_folders_are_entered_by_their_doors(module):
+    for node in ast.walk(ast.parse((PACKAGE / module).read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            names = {alias.name for alias in node.names}
+            assert not [name for name in names if re.match("_[^_]", name)]
+            assert "." not in (node.module or "")
+            target = (PACKAGE / module).parents[node.level - 1] / (node.module or "")
+            if node.module and target.is_dir():
+                door = importlib.import_module(".".join(target.relative_to(ROOT).parts))
+                assert names <= set(door.__all__)
+        if isinstance(node, ast.ImportFrom) and not node.level:
+            assert not node.module.startswith("enterprise_gx2")
+
+
+@pytest.mark.parametrize("module", [m for m in MODULES if m.name != "statistic.py"], ids=str)
+def test_nothing_reaches_into_the_statistic(module):
+    nodes = ast.walk(ast.parse((PACKAGE / module).read_text()))
+    assert "_array" not in {n.attr for n in nodes if isinstance(n, ast.Attribute) and ast.unparse(n.value) != "self"}
 
 
 def loaded_after(code):

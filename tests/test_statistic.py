@@ -105,7 +105,7 @@ def test_tolerance_for_other_correlations(dstype, orf):
 def test_tolerance_when_a_few_modes_dominate(dstype, orf):
     """Draws from the wide priors: the integrand then decays slowly, and single precision is often not enough."""
     stat, rng = fourier_statistic(12, dstype, orf, count=30, frequencies=12), np.random.default_rng(1)
-    parameters = stat._source.parameters
+    parameters = stat._array.parameters
     for index in range(16):
         params = dict(zip(stat.param_names, rng.uniform(parameters.lower, parameters.upper), strict=True))
         data = stat.simulate(params, rng=rng) if index % 2 else stat
@@ -131,7 +131,7 @@ def test_tolerance_for_a_null_without_the_common_process(dstype):
 def test_the_far_tail_of_a_large_array_needs_no_dense_block(monkeypatch):
     stat = fourier_statistic(14, count=50, frequencies=14, gw=(-13.9, 13 / 3), toas=300)
     exact = stat.pvalue(typical(stat, (-14.4, 13 / 3)), rtol=0)
-    monkeypatch.setattr("enterprise_gx2.reduction._refine.RankedModes", None)
+    monkeypatch.setattr("enterprise_gx2.filters._refine.RankedModes", None)
     result = stat.pvalue(typical(stat, (-14.4, 13 / 3)), rtol=1e-3)
     assert exact.logp < -100
     assert abs(result.logp - exact.logp) <= result.error <= 1e-3

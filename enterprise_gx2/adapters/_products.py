@@ -6,15 +6,21 @@ from typing import Any
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array
-from .._errors import ModelError, listing, require_count
-from .._limits import check_array_size, check_dense_size
-from .._orfs import orf_matrix, unit_vectors
-from ..reduction._compress import CompressedPulsar, from_products
-from ..reduction._model import ArrayModel, CommonProcess, Process
-from ..reduction._spectra import Spectra, fixed_spectrum, power_law
-from ._parameters import Parameters
-from ._source import Source, digest
+from ..base import Array, ModelError, check_array_size, check_dense_size, digest, listing, require_count
+from ..reduction import (
+    ArrayModel,
+    CommonProcess,
+    CompressedPulsar,
+    Parameters,
+    Process,
+    ReducedArray,
+    Spectra,
+    fixed_spectrum,
+    from_products,
+    orf_matrix,
+    power_law,
+    unit_vectors,
+)
 
 _NO_PARAMETERS = Parameters((), np.zeros(0), np.zeros(0))
 
@@ -36,9 +42,9 @@ def _finite(name: str, value: Any, shape: tuple[int, ...], dtype: type = float) 
     return array
 
 
-def fourier_source(
+def fourier_array(
     names: Sequence[Any], positions: Any, grams: Any, projections: Any, span: float, components: int, orf: Any
-) -> Source:
+) -> ReducedArray:
     names = [name.decode() if isinstance(name, bytes) else str(name) for name in names]
     count, components = len(names), require_count("gw_components", components)
     check_array_size(count, 2 * components * count)
@@ -63,16 +69,18 @@ def fourier_source(
         lower=np.array([0.0, -20.0] * count + [0.0, -18.0]),
         upper=np.array([7.0, -11.0] * (count + 1)),
     )
-    slots = np.arange(2 * components)
+    signal_columns = np.arange(2 * components)
     model = ArrayModel(
         tuple(from_products(*items) for items in zip(grams, projections, names, strict=True)),
-        len(slots),
+        len(signal_columns),
         Spectra(spectra, len(parameters.names)),
         (correlations,),
-        noise=tuple(p for a in range(count) for p in (Process(a, np.arange(columns), a), Process(a, slots, count))),
-        common_changes=(CommonProcess(slots, count, 0, replaces=np.ones(count)),),
+        b0_own=tuple(
+            p for a in range(count) for p in (Process(a, np.arange(columns), a), Process(a, signal_columns, count))
+        ),
+        delta_b_common=(CommonProcess(signal_columns, count, 0, replaces=np.ones(count)),),
     )
-    return Source(
+    return ReducedArray(
         model,
         parameters,
         tuple(names),
@@ -93,21 +101,21 @@ def toy_pulsars(noise_variances: Array, data: Any) -> tuple[CompressedPulsar, ..
     )
 
 
-def toy_source(positions: Array, correlations: Array, noise_variances: Array, power: float, data: Any) -> Source:
-    count, slots, pulsars = len(positions), np.arange(2), toy_pulsars(noise_variances, data)
+def toy_array(positions: Array, correlations: Array, noise_variances: Array, power: float, data: Any) -> ReducedArray:
+    count, signal_columns, pulsars = len(positions), np.arange(2), toy_pulsars(noise_variances, data)
     model = ArrayModel(
         pulsars,
         2,
         Spectra([fixed_spectrum("the background", np.full(2, power))], 0),
         (correlations,),
-        noise=tuple(Process(a, slots, 0) for a in range(count)),
-        common_changes=(CommonProcess(slots, 0, 0, replaces=np.ones(count)),),
+        b0_own=tuple(Process(a, signal_columns, 0) for a in range(count)),
+        delta_b_common=(CommonProcess(signal_columns, 0, 0, replaces=np.ones(count)),),
     )
     identity = digest([positions, noise_variances, np.array(power), *(pulsar.data for pulsar in pulsars)])
-    return Source(model, _NO_PARAMETERS, tuple(map(str, range(count))), positions, identity, paired=True)
+    return ReducedArray(model, _NO_PARAMETERS, tuple(map(str, range(count))), positions, identity, paired=True)
 
 
-def covariance_source(null: Any, signal: Any, data: Any) -> Source:
+def covariance_array(null: Any, signal: Any, data: Any) -> ReducedArray:
     size, dtype = np.size(data), complex if any(map(np.iscomplexobj, (null, signal, data))) else float
     check_dense_size(2 * size if dtype is complex else size)
     data = _finite("data", data, (size,), dtype)
@@ -131,4 +139,4 @@ def covariance_source(null: Any, signal: Any, data: Any) -> Source:
     pulsar = CompressedPulsar(np.eye(len(data)), whiten(data))
     changes = (Process(0, np.arange(len(data)), 0),)
     model = ArrayModel((pulsar,), len(data), Spectra([difference], 0), (), (), (), changes)
-    return Source(model, _NO_PARAMETERS, ("data",), None, digest([null, signal, data]))
+    return ReducedArray(model, _NO_PARAMETERS, ("data",), None, digest([null, signal, data]))

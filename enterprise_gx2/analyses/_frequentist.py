@@ -3,66 +3,87 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from .._arrays import Array, Seed
-from .._errors import AccuracyWarning, InputError, ModelError, listing, require_count, warn
-from .._results import FitResult, FrequentistResult, keeps_warnings
-from ..adapters._source import digest
-from ..distribution._sigma import logp_to_sigma
-from ..io._files import PathLike
-from ..reduction._compress import CompressedPulsar
-from ..reduction._filters import Filter
-from ..reduction._fit import Fitter
-from ..reduction._model import ArrayModel, Sample
-from ..statistic import DetectionStatistic, _check_rtol
-from ._averages import carriers, standard_error
-from ._checkpoint import resolve_seed
-from ._importance import TiltedNull
-from ._matching import check_statistic
-from ._runner import Resources, Work, run, single_thread
+from ..base import AccuracyWarning, Array, InputError, Seed, digest, listing, require_count, warn
+from ..distribution import logp_to_sigma
+from ..filters import Filter, check_rtol
+from ..io import PathLike
+from ..likelihood import Fitter
+from ..reduction import ArrayModel, CompressedPulsar, ReducedArray, Sample
+from ..results import Rows, SavedResult, format_number, keeps_warnings, with_error
+from ..running import Resources, Work, carriers, resolve_seed, run, single_thread, standard_error
+from ..statistic import DetectionStatistic, reduced_array
+from ._fit import FitResult, fit_array, fit_bounds
+from ._tilted_null import TiltedNull
 
 # With fewer effective exceedances the estimate gives way to an upper limit.
 _FEWEST_CARRIERS = 5
 
 
-def _box(stat: DetectionStatistic) -> tuple[Array, Array]:
-    """The bounds of the fit, or a refusal that names what it cannot handle."""
-    check_statistic(stat)
-    stat._require_fixed_pulsars("The fit")
-    model, parameters = stat._source.model, stat._source.parameters
-    if model.common_noise:
-        raise ModelError("The fit needs independent pulsars, but the null model is correlated. Use posterior_pvalue.")
-    if general := [spectrum.label for spectrum in model.spectra.members if spectrum.supplied]:
-        raise ModelError(
-            f"The fit handles power laws and free spectra, but not {listing(general)}. Use posterior_pvalue."
-        )
-    if lacking := sorted(parameters.signal_only - set(parameters.fixed)):
-        raise ModelError(f"The null likelihood says nothing about {listing(lacking)}. Use rename= or fixed= for them.")
-    lower, upper = parameters.pinned(parameters.lower), parameters.pinned(parameters.upper)
-    if unbounded := [name for name, width in zip(parameters.names, upper - lower, strict=True) if width == np.inf]:
-        raise ModelError(f"The fit needs prior bounds, which {listing(unbounded)} lack. Give them Uniform priors.")
-    return lower, upper
+@dataclass(frozen=True, repr=False, eq=False)
+class FrequentistResult(SavedResult):
+    """With the parameters estimated again for every simulated data set.
+
+    `pvalue` and `stderr`: the mean generalized chi-squared tail at the observed D, with each set's own filter.
+    `exceedance` and `exceedance_stderr`: the probability that a set's own D is above the observed one. If not
+    `resolved`, quote `upper_limit` (95%) instead. `plugin_pvalue` treats the estimate `params` as the truth.
+    The arrays have one entry per realization; `weights` are importance weights with expectation 1.
+    """
+
+    pvalue: float
+    logp: float
+    sigma: float
+    stderr: float
+    exceedance: float
+    exceedance_stderr: float
+    exceedance_sigma: float
+    effective_samples: float
+    resolved: bool
+    upper_limit: float
+    plugin_pvalue: float
+    statistic: float
+    unconverged: int
+    params: dict[str, float]
+    statistics: Array
+    pvalues: Array
+    weights: Array
+    converged: Array
+
+    _KIND = "frequentist"
+    _COLUMNS: ClassVar = {"statistic": "statistics", "pvalue": "pvalues", "weight": "weights", "converged": "converged"}
+
+    def _title(self) -> str:
+        return self._named("Frequentist p-values")
+
+    def _rows(self) -> Rows:
+        exceedance = f"{with_error(self.exceedance, self.exceedance_stderr)} ({self.exceedance_sigma:.2f} sigma)"
+        return [
+            ("mean tail", f"{with_error(self.pvalue, self.stderr)} ({self.sigma:.2f} sigma)"),
+            (
+                "exceedance",
+                exceedance if self.resolved else f"below {format_number(self.upper_limit, 2)} (95%, not resolved)",
+            ),
+            ("plug-in", format_number(self.plugin_pvalue)),
+            ("S/N", f"{self.statistic:.3f}"),
+            *(
+                (f"fitted {name}", f"{value:.2f}")
+                for name, value in list(self.params.items())[-2:]
+                if name.startswith("gw")
+            ),
+            ("realizations", f"{len(self.weights)}, of which about {self.effective_samples:.0f} carry the exceedance"),
+            ("unconverged fits", str(self.unconverged)),
+        ]
 
 
-def fit(stat: DetectionStatistic) -> FitResult:
-    """The maximum-likelihood parameters of the null model within the bounds of its priors."""
-    lower, upper = _box(stat)
-    with single_thread():
-        values, loglikelihood, converged = Fitter(stat._source.model, lower, upper).run()
-    if not converged:
-        warn("The fit did not converge. Compare its likelihood with a chain's best sample.", AccuracyWarning)
-    params = dict(zip(stat._source.parameters.names, values.tolist(), strict=True))
-    return FitResult({name: params[name] for name in stat.param_names}, loglikelihood, converged)
-
-
-def _warn_if_on_the_edge(stat: DetectionStatistic, estimate: FitResult, lower: Array, upper: Array) -> None:
-    model, names = stat._source.model, stat._source.parameters.names
-    common = sorted({j for change in model.common_changes for j in model.spectra.members[change.spectrum].parameters})
+def _warn_if_on_the_edge(array: ReducedArray, estimate: FitResult, lower: Array, upper: Array) -> None:
+    model, names = array.model, array.parameters.names
+    common = sorted({j for change in model.delta_b_common for j in model.spectra.members[change.spectrum].parameters})
     free = (j for j in common if lower[j] < upper[j])
     if edges := [names[j] for j in free if np.isclose(estimate[names[j]], [lower[j], upper[j]]).any()]:
         warn(
@@ -112,16 +133,17 @@ def frequentist_pvalue(
 
     The other arguments are those of `posterior_pvalue`.
     """
-    box, count, rtol = _box(stat), require_count("realizations", realizations, 2), _check_rtol(rtol)
+    array = reduced_array(stat)
+    box, count, rtol = fit_bounds(array), require_count("realizations", realizations, 2), check_rtol(rtol)
     resources = Resources(workers, executor, checkpoint, progress)
     seed = resolve_seed(rng, checkpoint)
-    model = stat._source.model
-    estimate = fit(stat)
-    _warn_if_on_the_edge(stat, estimate, *box)
+    model = array.model
+    estimate = fit_array(array)
+    _warn_if_on_the_edge(array, estimate, *box)
     with single_thread():
         plugin = stat.pvalue(estimate.params)
         null = TiltedNull(
-            stat._point(estimate.params), stat.dstype, plugin.statistic, count, importance and generator is None
+            array.whitened(estimate.params), array.dstype, plugin.statistic, count, importance and generator is None
         )
 
     def prepare(task: int) -> tuple[tuple[CompressedPulsar, ...], float]:
@@ -130,18 +152,18 @@ def frequentist_pvalue(
             data, weight = null.draw(task, stream)
             return model.with_data(data).pulsars, weight
         simulated = generator(stream)
-        if not isinstance(simulated, DetectionStatistic) or simulated._source.model.spectra is not model.spectra:
+        if not isinstance(simulated, DetectionStatistic) or reduced_array(simulated).model.spectra is not model.spectra:
             raise InputError("generator must return stat.simulate(...) or stat.with_residuals(...) of this statistic.")
-        return simulated._source.model.pulsars, 1.0
+        return reduced_array(simulated).model.pulsars, 1.0
 
-    settings = stat._settings(rtol=rtol, seed=seed, realizations=count, importance=null.tilted)
+    settings = array.settings(rtol=rtol, seed=seed, realizations=count, importance=null.tilted)
     origin = None if generator is None else digest([], [np.array([p.data @ p.data for p in prepare(0)[0]])])
     work = Work(
-        compute=partial(_refit, model, box, stat.dstype, plugin.statistic, rtol),
+        compute=partial(_refit, model, box, array.dstype, plugin.statistic, rtol),
         prepare=prepare,
         count=count,
         width=4,
-        identity={"model or data": stat.fingerprint, "generator": origin, **settings},
+        identity={"model or data": array.fingerprint, "generator": origin, **settings},
         unit="realization",
         label=lambda task: f"Realization {task}",
     )
@@ -178,5 +200,5 @@ def frequentist_pvalue(
         weights=weights,
         converged=converged == 1,
         settings=settings,
-        fingerprint=stat.fingerprint,
+        fingerprint=array.fingerprint,
     )

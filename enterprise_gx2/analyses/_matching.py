@@ -1,27 +1,18 @@
 """Match a chain's columns to a statistic's parameters, and say where they disagree."""
 
 import re
-from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ChainError, InputError, listing, warn
-from ..io._chains import Chain, load_chain
-from ..statistic import DetectionStatistic
+from ..base import Array, ChainError, listing, warn
+from ..io import Chain
+from ..reduction import ReducedArray
 
 _PULSAR_NAME = re.compile(r"[BJ]\d{4}[+-]\d{2,4}[A-Za-z]*(?=_)|[^_]+(?=_red_noise_)")
 
 
-def check_statistic(stat: object) -> None:
-    if not isinstance(stat, DetectionStatistic):
-        raise InputError(
-            f"The first argument must be a DetectionStatistic; got {type(stat).__name__}. Wrap the PTA in one."
-        )
-
-
-def _warn_of_unused(stat: DetectionStatistic, chain: Chain) -> None:
-    parameters, needed, pulsars = stat._source.parameters, set(stat.param_names), set(stat.pulsar_names)
+def _warn_of_unused(array: ReducedArray, chain: Chain) -> None:
+    parameters, needed, pulsars = array.parameters, set(array.parameters.free), set(array.pulsar_names)
     held = parameters.held
     overruled, absent, unused = [], set(), []
     for name, column in zip(chain.names, chain.samples.T, strict=True):
@@ -29,7 +20,8 @@ def _warn_of_unused(stat: DetectionStatistic, chain: Chain) -> None:
         if name in needed:
             continue
         if name in held:
-            overruled += [name] * (np.size(held[name]) > 1 or not np.allclose(column, held[name], rtol=1e-6, atol=0))
+            if np.size(held[name]) > 1 or not np.allclose(column, held[name], rtol=1e-6, atol=0):
+                overruled.append(name)
         elif owner and owner[0] not in pulsars:
             absent.add(owner[0])
         elif chain.model is None:  # A hypermodel chain also has the other models' parameters.
@@ -46,16 +38,16 @@ def _warn_of_unused(stat: DetectionStatistic, chain: Chain) -> None:
         warn(f"The chain has {listing(unused)}, which the model does not use. {advice}")
 
 
-def matched_samples(stat: DetectionStatistic, source: Any, **options: Any) -> tuple[Array, Array]:
-    """The chain's row numbers, and its values as parameter vectors of shape (samples, parameters)."""
-    chain, parameters = load_chain(source, **options), stat._source.parameters
+def matched_values(array: ReducedArray, chain: Chain) -> Array:
+    """The chain's values as parameter vectors of shape (samples, parameters)."""
+    parameters = array.parameters
     position = {name: index for index, name in enumerate(chain.names)}
     for name, (vector, _, size) in parameters.vectors.items():
         if size == 1 and vector in position:
             position.setdefault(name, position[vector])
-    if missing := [name for name in stat.param_names if name not in position]:
+    if missing := [name for name in array.parameters.free if name not in position]:
         raise ChainError(parameters.explain_missing(missing, chain.names, "the chain"))
-    _warn_of_unused(stat, chain)
-    values = parameters.complete(chain.samples[:, [position[name] for name in stat.param_names]])
+    _warn_of_unused(array, chain)
+    values = parameters.complete(chain.samples[:, [position[name] for name in array.parameters.free]])
     parameters.warn_if_outside(values, lambda index: f"row {chain.rows[index]}")
-    return chain.rows, values
+    return values

@@ -2,80 +2,90 @@
 
 import math
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
-from .._arrays import Array, Seed
-from .._errors import AccuracyWarning, ChainError, InputError, require_count, warn
-from .._results import PredictiveResult, keeps_warnings
-from ..adapters._source import digest
-from ..distribution._sigma import logp_to_sigma
-from ..io._files import PathLike
-from ..reduction._filters import Filter, Significance
-from ..reduction._model import ArrayModel, Sample
-from ..statistic import DetectionStatistic, _check_rtol, _warn_if_inaccurate
-from ._averages import autocorrelation_time, carriers, standard_error
-from ._checkpoint import resolve_seed
-from ._matching import check_statistic, matched_samples
-from ._runner import Resources, Work, run
-
-# With fewer independent samples carrying the mean, its error bar cannot be trusted.
-_FEWEST_CARRIERS = 10
+from ..base import Array, Seed, require_count
+from ..distribution import logp_to_sigma
+from ..filters import Filter, Significance, check_rtol, warn_if_inaccurate
+from ..io import PathLike
+from ..reduction import ReducedArray, WhitenedArray
+from ..results import Rows, SavedResult, format_probability, keeps_warnings, with_error
+from ..running import Resources, resolve_seed
+from ..statistic import DetectionStatistic, reduced_array
+from ._chain_run import Samples, chain_samples, mean_of_logs, run_samples, warn_if_few_carry
 
 
-def _significance(model: ArrayModel, dstype: str, rtol: float, sample: Sample) -> Significance:
-    return Filter.of(dstype, model.at(sample)).significance(rtol)
+@dataclass(frozen=True, repr=False, eq=False)
+class PredictiveResult(SavedResult):
+    """The mean p-value over a chain or the priors. `stderr` is its Monte Carlo error.
+
+    The arrays have one entry per sample. `rows` count the chain's data rows from 0, burn-in included.
+    `effective_samples` is how many independent samples carry the mean.
+    """
+
+    pvalue: float
+    logp: float
+    sigma: float
+    stderr: float
+    relative_stderr: float
+    effective_samples: float
+    rows: Array
+    statistics: Array
+    pvalues: Array
+    logps: Array
+    errors: Array
+
+    _KIND = "predictive"
+    _COLUMNS: ClassVar = {
+        "row": "rows",
+        "statistic": "statistics",
+        "pvalue": "pvalues",
+        "logp": "logps",
+        "error": "errors",
+    }
+
+    def _title(self) -> str:
+        return self._named(f"{self.settings['over'].capitalize()} predictive p-value")
+
+    def _rows(self) -> Rows:
+        tiny = f"{format_probability(self.logp)} +/- {self.relative_stderr:.0%}"
+        return [
+            ("p-value", with_error(self.pvalue, self.stderr) if self.logp > -700 else tiny),
+            ("sigma", f"{self.sigma:.2f}"),
+            ("S/N", f"{self.statistics.mean():.2f} (mean), {self.statistics.std():.2f} (spread)"),
+            ("samples", f"{len(self.rows)}, of which about {self.effective_samples:.0f} carry the mean"),
+        ]
 
 
-def _average(
-    stat: DetectionStatistic, rows: Array, values: Array, settings: dict[str, Any], resources: Resources
-) -> PredictiveResult:
-    posterior, source = settings["over"] == "posterior", stat._source
-    first_seen: dict[bytes, int] = {}
-    firsts = np.array([first_seen.setdefault(row.tobytes(), index) for index, row in enumerate(values)])
-    distinct, copies = np.unique(firsts, return_inverse=True)
-    samples = digest([rows, values]) if posterior else digest([], [values])
-    work = Work(
-        compute=partial(_significance, source.model, stat.dstype, settings["rtol"]),
-        prepare=lambda task: source.sample(values[distinct[task]]),
-        count=len(distinct),
-        width=3,
-        identity={"model or data": stat.fingerprint, "chain or samples": samples, **settings},
-        unit="sample",
-        label=lambda task: f"{'Chain row' if posterior else 'Prior draw'} {rows[distinct[task]]}",
-        error=ChainError if posterior else InputError,
-    )
-    statistics, logps, errors = run(work, resources)[copies].T
-    _warn_if_inaccurate(errors.max(), settings["rtol"])
+def _significance(dstype: str, rtol: float, whitened: WhitenedArray) -> Significance:
+    return Filter.of(dstype, whitened).significance(rtol)
 
-    logp = min(float(special.logsumexp(logps)) - math.log(len(logps)), 0.0)
-    shares = np.exp(logps - logp) if logp > -math.inf else np.ones(len(logps))
-    time = autocorrelation_time(shares) if posterior else 1.0
-    relative, effective = standard_error(shares, time), min(max(1.0, carriers(shares) / time), len(distinct))
-    if effective < _FEWEST_CARRIERS:
-        warn(
-            f"Only about {effective:.0f} of {len(rows)} samples carry the mean p-value, so it may be far too "
-            "low and its "
-            f"error is unreliable. Use more samples{', or a longer chain' if posterior else ''}.",
-            AccuracyWarning,
-        )
+
+def _average(array: ReducedArray, samples: Samples, settings: dict[str, Any], resources: Resources) -> PredictiveResult:
+    compute = partial(_significance, array.dstype, settings["rtol"])
+    statistics, logps, errors = run_samples(array, samples, compute, width=3, settings=settings, resources=resources).T
+    warn_if_inaccurate(errors.max(), settings["rtol"])
+    logp, relative, effective = mean_of_logs(logps, samples)
+    logp = min(logp, 0.0)
+    warn_if_few_carry(effective, samples, "the mean p-value")
     return PredictiveResult(
         pvalue=math.exp(logp),
         logp=logp,
         sigma=float(logp_to_sigma(logp)),
         stderr=math.exp(logp) * relative,
         relative_stderr=relative,
-        effective_samples=float(effective),
-        rows=rows,
+        effective_samples=effective,
+        rows=samples.rows,
         statistics=statistics,
         pvalues=np.exp(logps),
         logps=logps,
         errors=errors,
         settings=settings,
-        fingerprint=stat.fingerprint,
+        fingerprint=array.fingerprint,
     )
 
 
@@ -104,11 +114,10 @@ def posterior_pvalue(
         checkpoint: a file that keeps finished samples, from which the same call continues.
         progress: show a progress bar on standard error.
     """
-    check_statistic(stat)
-    settings = stat._settings(over="posterior", rtol=_check_rtol(rtol))
+    array = reduced_array(stat)
+    settings = array.settings(over="posterior", rtol=check_rtol(rtol))
     resources = Resources(workers, executor, checkpoint, progress)
-    rows, values = matched_samples(stat, chain, burn=burn, model=model, samples=samples)
-    return _average(stat, rows, values, settings, resources)
+    return _average(array, chain_samples(array, chain, burn=burn, model=model, samples=samples), settings, resources)
 
 
 @keeps_warnings
@@ -124,14 +133,14 @@ def prior_pvalue(
     progress: bool = True,
 ) -> PredictiveResult:
     """The prior predictive p-value, from `samples` draws. It discriminates poorly: prefer `posterior_pvalue`."""
-    check_statistic(stat)
+    array = reduced_array(stat)
     count = require_count("samples", samples)
     seed = resolve_seed(rng, checkpoint)
     resources = Resources(workers, executor, checkpoint, progress)
-    settings = stat._settings(over="prior", rtol=_check_rtol(rtol), seed=seed)
-    generator, source, parameters = np.random.default_rng(seed), stat._source, stat._source.parameters
-    if source.draw is None:
+    settings = array.settings(over="prior", rtol=check_rtol(rtol), seed=seed)
+    generator, parameters = np.random.default_rng(seed), array.parameters
+    if array.draw is None:
         values = generator.uniform(parameters.lower, parameters.upper, (count, len(parameters.names)))
     else:
-        values = source.draw(count, generator)
-    return _average(stat, np.arange(count), parameters.pinned(values), settings, resources)
+        values = array.draw(count, generator)
+    return _average(array, Samples("prior", np.arange(count), parameters.pinned(values)), settings, resources)

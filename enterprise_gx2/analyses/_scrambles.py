@@ -5,29 +5,30 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.linalg as sl
 from scipy import special
 
-from .._arrays import Array, Seed
-from .._errors import ChainError, InputError, ModelError, require_count
-from .._orfs import NAMED_ORFS, orf_name
-from .._results import ScrambleResult, keeps_warnings
-from ..adapters._source import digest
-from ..distribution._weighted_dirichlet import WeightedDirichlet
-from ..io._files import PathLike
-from ..reduction._filters import Filter, live_coordinates
-from ..reduction._forms import KroneckerForm
-from ..reduction._model import ArrayModel, Sample
-from ..reduction._point import Point
-from ..reduction._scramblers import Sky, phase_statistics
-from ..statistic import DetectionStatistic
-from ._averages import autocorrelation_time, binomial_interval, standard_error
-from ._checkpoint import resolve_seed
-from ._matching import check_statistic, matched_samples
-from ._runner import Resources, Work, run, single_thread
+from ..base import Array, ChainError, InputError, ModelError, Seed, digest, require_count
+from ..distribution import WeightedDirichlet
+from ..filters import Filter, Sky, phase_statistics, unpadded_coordinates
+from ..io import PathLike
+from ..reduction import NAMED_ORFS, ArrayModel, KroneckerForm, ReducedArray, Sample, WhitenedArray, orf_name
+from ..results import Rows, SavedResult, format_number, keeps_warnings, with_error
+from ..running import (
+    Resources,
+    Work,
+    autocorrelation_time,
+    binomial_interval,
+    resolve_seed,
+    run,
+    single_thread,
+    standard_error,
+)
+from ..statistic import DetectionStatistic, reduced_array
+from ._chain_run import chain_samples
 
 # Scrambles come in seeded batches of fixed size, so that workers and checkpoints cannot change them.
 _BATCH = 500
@@ -35,15 +36,46 @@ _BATCH = 500
 Draw = Callable[[int, np.random.Generator], Array]
 
 
-def _unitary_law(point: Point, dstype: str) -> WeightedDirichlet:
-    _, matrix = live_coordinates(dstype, point)
-    return WeightedDirichlet(sl.eigvalsh(matrix), float(point.data @ point.data))
+@dataclass(frozen=True, repr=False, eq=False)
+class ScrambleResult(SavedResult):
+    """`pvalue` is (k + 1)/(n + 1) for k of n scrambles at or above the observed D; `interval` covers 95%.
+
+    `statistics` has shape (size,) and `observed` is a number; over a chain they are (samples, size) and (samples,).
+    """
+
+    pvalue: float
+    sigma: float
+    stderr: float
+    interval: Array
+    exceedances: int
+    observed: Any
+    statistics: Array
+
+    _KIND = "scramble"
+    _COLUMNS: ClassVar = {"statistic": "statistics"}
+
+    def _title(self) -> str:
+        return self._named(f"{self.settings['kind'].capitalize()} scrambles")
+
+    def _rows(self) -> Rows:
+        return [
+            ("p-value", with_error(self.pvalue, self.stderr)),
+            ("95% interval", f"{format_number(self.interval[0], 3)} to {format_number(self.interval[1], 3)}"),
+            ("sigma", "at least " * (not self.exceedances) + f"{self.sigma:.2f}"),
+            ("S/N", f"{np.mean(self.observed):.3f}" + " (mean)" * bool(np.ndim(self.observed))),
+            ("scrambles", f"{self.exceedances} of {self.statistics.size} reach it"),
+        ]
+
+
+def _unitary_law(whitened: WhitenedArray, dstype: str) -> WeightedDirichlet:
+    _, matrix = unpadded_coordinates(dstype, whitened)
+    return WeightedDirichlet(sl.eigvalsh(matrix), float(whitened.y_tilde @ whitened.y_tilde))
 
 
 def unitary_distribution(stat: DetectionStatistic, params: Mapping[str, Any]) -> WeightedDirichlet:
     """The exact distribution of D over uniformly random rotations of the ỹ that `stat.compress` returns."""
-    check_statistic(stat)
-    return _unitary_law(stat._point(params), stat.dstype)
+    array = reduced_array(stat)
+    return _unitary_law(array.whitened(params), array.dstype)
 
 
 def _draw_unitary(law: WeightedDirichlet, count: int, rng: np.random.Generator) -> Array:
@@ -65,35 +97,33 @@ class _Scrambler:
         match = None if self.sky is None or self.sky.max_match is None else float(self.sky.max_match)
         return {"kind": self.kind, "max_match": match, "weighted": bool(self.sky and self.sky.weighted)}
 
-    def at(self, point: Point) -> tuple[float, Draw]:
+    def at(self, whitened: WhitenedArray) -> tuple[float, Draw]:
         """The observed D, and a source of scrambled ones."""
-        filter_ = Filter.of(self.dstype, point)
+        filter_ = Filter.of(self.dstype, whitened)
         if self.kind == "unitary":
-            return filter_.statistic(), partial(_draw_unitary, _unitary_law(point, self.dstype))
+            return filter_.statistic(), partial(_draw_unitary, _unitary_law(whitened, self.dstype))
         assert isinstance(filter_.base, KroneckerForm)
         return filter_.statistic(), partial(self.sky.statistics if self.sky else _draw_phases, filter_, filter_.base)
 
 
 def _scrambler(
-    stat: DetectionStatistic, point: Point, kind: str, max_match: float | None, weighted: bool
+    array: ReducedArray, whitened: WhitenedArray, kind: str, max_match: float | None, weighted: bool
 ) -> _Scrambler:
-    source = stat._source
     if kind not in ("phase", "sky", "unitary"):
         raise InputError(f"kind must be 'phase', 'sky' or 'unitary'; got {kind!r}.")
     if (max_match is not None and (kind != "sky" or not 0 < max_match <= 1)) or (weighted and max_match is None):
         raise InputError(f"max_match is for sky scrambles, between 0 and 1, and weighted needs it; got {max_match!r}.")
     if kind == "unitary":
-        return _Scrambler(kind, stat.dstype, None)
-    form = stat._pair_form(point, "Phase and sky scrambles", stat.dstype == "DFCC")
+        return _Scrambler(kind, array.dstype, None)
+    form = whitened.pair_form("Phase and sky scrambles", array.dstype == "DFCC")
     if kind == "phase":
-        if not source.paired or len(source.model.common_changes) > 1:
+        if not array.paired or len(array.model.delta_b_common) > 1:
             raise ModelError(
                 "Phase scrambles need one common process with a sine and a cosine at each frequency. Use sky scrambles."
             )
-        return _Scrambler(kind, stat.dstype, None)
-    assert source.positions is not None
-    name = orf_name(form.orf, source.positions)
-    if name is None and source.orf_function is None:
+        return _Scrambler(kind, array.dstype, None)
+    name = orf_name(form.orf, array.require_positions())
+    if name is None and array.orf_function is None:
         raise ModelError(
             "Sky scrambles need the correlations at new positions. Give them by name or as a function of two "
             "unit vectors."
@@ -102,8 +132,8 @@ def _scrambler(
         raise ModelError("A monopole is the same on every sky, so sky scrambles cannot change it. Use phase scrambles.")
     return _Scrambler(
         kind,
-        stat.dstype,
-        Sky(NAMED_ORFS[name] if name else None, None if name else source.orf_function, max_match, weighted),
+        array.dstype,
+        Sky(NAMED_ORFS[name] if name else None, None if name else array.orf_function, max_match, weighted),
     )
 
 
@@ -111,7 +141,7 @@ def _batch(draw: Draw, seed: int, size: int, task: int) -> Array:
     return draw(size, np.random.default_rng([seed, task]))
 
 
-def _summarise(stat: DetectionStatistic, observed: Any, statistics: Array, settings: dict[str, Any]) -> ScrambleResult:
+def _summarise(array: ReducedArray, observed: Any, statistics: Array, settings: dict[str, Any]) -> ScrambleResult:
     # A scramble that reproduces the observed D, as all do for some filters, must count despite rounding.
     hits = statistics >= np.asarray(observed - 1e-9 * np.abs(observed))[..., None]
     count, trials = int(hits.sum()), hits.size
@@ -130,7 +160,7 @@ def _summarise(stat: DetectionStatistic, observed: Any, statistics: Array, setti
         observed=observed,
         statistics=statistics,
         settings=settings,
-        fingerprint=stat.fingerprint,
+        fingerprint=array.fingerprint,
     )
 
 
@@ -159,17 +189,17 @@ def scramble(
 
     The other arguments are those of `posterior_pvalue`.
     """
-    check_statistic(stat)
+    array = reduced_array(stat)
     size, seed, resources = (
         require_count("size", size),
         resolve_seed(rng, checkpoint),
         Resources(workers, executor, checkpoint, progress),
     )
     with single_thread():
-        point = stat._point(params)
-        scrambler = _scrambler(stat, point, kind, max_match, weighted)
-        observed, draw = scrambler.at(point)
-    settings = stat._settings(size=size, seed=seed, **scrambler.settings)
+        whitened = array.whitened(params)
+        scrambler = _scrambler(array, whitened, kind, max_match, weighted)
+        observed, draw = scrambler.at(whitened)
+    settings = array.settings(size=size, seed=seed, **scrambler.settings)
     batch = min(size, _BATCH)
     work = Work(
         compute=partial(_batch, draw, seed, batch),
@@ -177,14 +207,14 @@ def scramble(
         count=math.ceil(size / batch),
         width=batch,
         identity={
-            "model or data": stat.fingerprint,
-            "params": digest([stat._source.parameters.vector(params)]),
+            "model or data": array.fingerprint,
+            "params": digest([array.parameters.vector(params)]),
             **settings,
         },
         unit="block",
         label=lambda task: f"Block {task} of the scrambles",
     )
-    return _summarise(stat, observed, run(work, resources).ravel()[:size], settings)
+    return _summarise(array, observed, run(work, resources).ravel()[:size], settings)
 
 
 def _scramble_sample(model: ArrayModel, scrambler: _Scrambler, seed: int, size: int, task: tuple[int, Sample]) -> Array:
@@ -210,24 +240,25 @@ def posterior_scramble(
     progress: bool = True,
 ) -> ScrambleResult:
     """`scramble` averaged over a chain: `size` scrambles at each sample, compared with that sample's own D."""
-    check_statistic(stat)
+    array = reduced_array(stat)
     size, seed, resources = (
         require_count("size", size),
         resolve_seed(rng, checkpoint),
         Resources(workers, executor, checkpoint, progress),
     )
-    (rows, values), source = matched_samples(stat, chain, samples=samples), stat._source
-    scrambler = _scrambler(stat, source.model.at(source.sample(values[0])), kind, max_match, weighted)
-    settings = stat._settings(size=size, seed=seed, **scrambler.settings)
+    matched = chain_samples(array, chain, samples=samples)
+    rows, values = matched.rows, matched.values
+    scrambler = _scrambler(array, array.model.at(array.sample(values[0])), kind, max_match, weighted)
+    settings = array.settings(size=size, seed=seed, **scrambler.settings)
     work = Work(
-        compute=partial(_scramble_sample, source.model, scrambler, seed, size),
-        prepare=lambda task: (task, source.sample(values[task])),
+        compute=partial(_scramble_sample, array.model, scrambler, seed, size),
+        prepare=lambda task: (task, array.sample(values[task])),
         count=len(rows),
         width=size + 1,
-        identity={"model or data": stat.fingerprint, "chain or samples": digest([rows, values]), **settings},
+        identity={"model or data": array.fingerprint, "chain or samples": digest([rows, values]), **settings},
         unit="sample",
         label=lambda task: f"Chain row {rows[task]}",
         error=ChainError,
     )
     results = run(work, resources)
-    return _summarise(stat, results[:, 0], results[:, 1:], settings)
+    return _summarise(array, results[:, 0], results[:, 1:], settings)

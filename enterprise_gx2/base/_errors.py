@@ -63,6 +63,11 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    """As "1 row" or "3 rows"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def require_count(name: str, value: object, least: int = 1) -> int:
     """`value` as an int. Floats such as 1e6 pass if they are whole."""
     if isinstance(value, float) and value.is_integer():

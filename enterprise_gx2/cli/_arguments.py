@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NoReturn
 
-from .. import __version__
+from ..version import __version__
 
 _EXAMPLES = """examples:
   enterprise-gx2 pvalue --pulsars data/pulsars --noise data/noise.json --chain data/chain --gw-components 14

@@ -7,21 +7,18 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._errors import listing, logged_warnings, warn
-from .._results import SavedResult, load_result
-from ..io._chains import Chain, load_chain
-from ..io._files import check_writable
-from ..io._noise import read_parameters
-from ..pvalues._frequentist import frequentist_pvalue
-from ..pvalues._predictive import posterior_pvalue
-from ..pvalues._scramble import posterior_scramble, scramble
-from ..statistic import DetectionStatistic, _check_rtol
+from ..analyses import frequentist_pvalue, load_result, posterior_pvalue, posterior_scramble, scramble
+from ..base import listing, logged_warnings, warn
+from ..filters import check_rtol
+from ..io import Chain, check_writable, load_chain, read_parameters
+from ..results import SavedResult
+from ..statistic import DetectionStatistic, reduced_array
 from ._models import build_statistic
 from ._output import check_outputs, deliver
 
 
 def _warn_of_overruled(stat: DetectionStatistic, params: dict[str, Any]) -> None:
-    held = stat._source.parameters.held
+    held = reduced_array(stat).parameters.held
     numbers = {name: value for name, value in params.items() if name in held and isinstance(value, int | float)}
     if overruled := [name for name, value in numbers.items() if not np.allclose(value, held[name], rtol=1e-6, atol=0)]:
         warn(f"--params has other values for {listing(overruled)}, which the model holds fixed; the model's are used.")
@@ -60,7 +57,7 @@ def execute(args: argparse.Namespace, executor: Executor | None, out: IO[str]) -
     if args.checkpoint:
         check_writable(args.checkpoint, overwrite=True)
     if getattr(args, "rtol", None) is not None:
-        _check_rtol(args.rtol)
+        check_rtol(args.rtol)
     selection = {
         "burn": args.burn,
         "model": args.chain_model,

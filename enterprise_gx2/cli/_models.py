@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, ModelError, listing, warn
-from ..adapters._enterprise import is_pta
-from ..adapters._products import check_pulsar_names
-from ..io._noise import load_noise, read_parameters, uses_tnequad
-from ..io._pulsars import load_pulsars
-from ..statistic import DetectionStatistic
+from ..adapters import check_pulsar_names, is_pta, model_2a
+from ..base import InputError, ModelError, listing, warn
+from ..io import load_noise, load_pulsars, read_parameters, uses_tnequad
+from ..statistic import DetectionStatistic, reduced_array
 
 _PRODUCTS = ("names", "pos", "FNF", "FNr", "Tspan")
 
@@ -66,11 +64,9 @@ def _model_2a(args: argparse.Namespace) -> tuple[Any, list[str]]:
             "has, use --model."
         )
     tnequad = uses_tnequad(noise, names)
-    from enterprise_extensions import models
-
     sizes = {"n_gwbfreqs": args.gw_components, "n_rnfreqs": args.red_components or 30}
     try:
-        pta = models.model_2a(pulsars, noisedict=noise, gamma_common=args.gamma, tnequad=tnequad, **sizes)
+        pta = model_2a(pulsars, noisedict=noise, gamma_common=args.gamma, tnequad=tnequad, **sizes)
     except (KeyError, ValueError, IndexError, AttributeError) as cause:
         raise ModelError(
             f"model_2a cannot be built from these pulsars ({type(cause).__name__}: {cause}). It needs 'pta' "
@@ -95,7 +91,7 @@ def build_statistic(args: argparse.Namespace) -> DetectionStatistic:
     stat = DetectionStatistic(
         ptas[0], signal, args.dstype, rename=dict(args.rename), common=args.common, fixed=dict(args.fix)
     )
-    if unused := [key for key in given if key not in stat._source.parameters.constants]:
+    if unused := [key for key in given if key not in reduced_array(stat).parameters.constants]:
         warn(
             f"model_2a does not use the noise values {listing(unused, 3)}. It has ECORR for NANOGrav's backends only; "
             "if the chain's model had these terms, build it with --model."

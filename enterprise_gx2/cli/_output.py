@@ -10,9 +10,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._errors import InputError, listing
-from .._results import PredictiveResult, PValue, SavedResult
-from ..io._files import check_writable, write_atomically
+from ..analyses import PredictiveResult
+from ..base import InputError, listing
+from ..io import check_writable, write_atomically
+from ..results import PValue, SavedResult
 from ..statistic import DetectionStatistic
 
 _PICTURES = ("pdf", "png", "svg")

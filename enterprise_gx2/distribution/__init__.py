@@ -1,1 +1,20 @@
-"""Generalized chi-squared distributions. Internal: import the public names from `enterprise_gx2`."""
+"""Generalized chi-squared distributions and their tails, to ten digits at any depth (step 6).
+
+It knows nothing of pulsars, and needs NumPy and SciPy only.
+"""
+
+from ._contour import sampled_region
+from ._generalized_chi2 import GeneralizedChi2, TailProbability
+from ._sigma import logp_to_sigma, sigma_to_logp
+from ._terms import Terms
+from ._weighted_dirichlet import WeightedDirichlet
+
+__all__ = [
+    "GeneralizedChi2",
+    "TailProbability",
+    "Terms",
+    "WeightedDirichlet",
+    "logp_to_sigma",
+    "sampled_region",
+    "sigma_to_logp",
+]

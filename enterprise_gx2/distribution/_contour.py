@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._arrays import Array, blocks
+from ..base import Array, blocks
 from ._log_gaps import sum_log_gaps
 from ._terms import Terms
 

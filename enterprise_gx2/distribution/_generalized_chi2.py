@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._arrays import Array, Seed, blocks
-from .._errors import AccuracyWarning, InputError, warn
-from .._limits import check_weight_count
+from ..base import AccuracyWarning, Array, InputError, Seed, blocks, check_weight_count, warn
 from ._tails import imhof_logs, saddle_logs
 from ._terms import Terms
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, blocks
+from ..base import Array, blocks
 
 # Terms with |offset × weight| below this go into one power series, whose first omitted term is 1e-17 of its first.
 _SERIES_RADIUS = 0.28

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._errors import InputError
+from ..base import InputError
 
 
 def logp_to_sigma(logp: ArrayLike) -> Any:

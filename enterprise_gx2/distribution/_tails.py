@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .._arrays import Array
+from ..base import Array
 from ._contour import Integral, upper_tail
 from ._imhof import imhof_integral
 from ._terms import Terms

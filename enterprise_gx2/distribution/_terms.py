@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from .._arrays import Array
+from ..base import Array
 
 
 @dataclass(frozen=True)

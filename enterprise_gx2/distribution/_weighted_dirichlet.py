@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Seed, blocks
-from .._errors import InputError
+from ..base import InputError, Seed, blocks
 from ._generalized_chi2 import GeneralizedChi2
 
 

@@ -7,9 +7,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array
-from .._errors import InputError
-from ._forms import DenseForm, Form, to_dense, zero_own_blocks
+from ..base import Array, InputError
+from ..reduction import DenseForm, Form, to_dense, zero_own_blocks
 from ._neyman_pearson import structured_tail
 from ._refine import refined_tail
 
@@ -24,10 +23,10 @@ class Whitened(Protocol):
     def modes_per_pulsar(self) -> int: ...
 
     @property
-    def data(self) -> Array: ...
+    def y_tilde(self) -> Array: ...
 
     @property
-    def live(self) -> Array: ...
+    def has_data(self) -> Array: ...
 
     def difference(self, cross_only: bool) -> Form: ...
 
@@ -44,7 +43,7 @@ class Filter:
 
     dstype: str
     base: Form
-    data: Array  # (modes,)
+    y_tilde: Array  # (modes,)
     modes_per_pulsar: int
 
     def __post_init__(self) -> None:
@@ -55,14 +54,14 @@ class Filter:
             )
 
     @classmethod
-    def of(cls, dstype: str, point: Whitened) -> "Filter":
-        return cls(dstype, point.difference(dstype == "DFCC"), point.data, point.modes_per_pulsar)
+    def of(cls, dstype: str, whitened: Whitened) -> "Filter":
+        return cls(dstype, whitened.difference(dstype == "DFCC"), whitened.y_tilde, whitened.modes_per_pulsar)
 
     @property
     def _linear(self) -> bool:
         return self.dstype in ("DFCC", "DF")
 
-    def matrix(self, scaled: bool = True) -> Array:
+    def q_tilde(self, scaled: bool = True) -> Array:
         """Q̃, shape (modes, modes), by default scaled to Tr Q̃² = 1/2."""
         matrix = self._unscaled()
         if scaled:
@@ -81,25 +80,27 @@ class Filter:
 
     def statistic(self, rtol: float = 1e-10) -> float:
         if self._linear:
-            return _quadratic(self.base, self.data) / math.sqrt(2 * self.base.trace(2))
+            return _quadratic(self.base, self.y_tilde) / math.sqrt(2 * self.base.trace(2))
         return self.significance(rtol).statistic
 
     def significance(self, rtol: float, threshold: float | None = None) -> Significance:
         """D, and the tail at D or at `threshold`. The scale of NP and NPMV is as accurate as the tail."""
         structured = not self._linear and threshold is None
-        if structured and (found := structured_tail(self.base, self.data, self.dstype == "NPMV", rtol)):
+        if structured and (found := structured_tail(self.base, self.y_tilde, self.dstype == "NPMV", rtol)):
             value, tail = found
             return Significance(value / tail.std, tail.logp, tail.quadrature + tail.truncation)
         form = self.base if self._linear else DenseForm(self._unscaled())
-        value, std = _quadratic(form, self.data), math.sqrt(2 * form.trace(2))
+        value, std = _quadratic(form, self.y_tilde), math.sqrt(2 * form.trace(2))
         result = refined_tail(form, value if threshold is None else threshold * std, rtol)
         assert result is not None
         return Significance(value / std, result.logp, result.quadrature + result.truncation)
 
 
-def live_coordinates(dstype: str, point: Whitened, scaled: bool = True) -> tuple[Array, Array]:
+def unpadded_coordinates(dstype: str, whitened: Whitened, scaled: bool = True) -> tuple[Array, Array]:
     """ỹ and Q̃ without the modes that only pad a pulsar."""
-    return point.data[point.live], Filter.of(dstype, point).matrix(scaled)[np.ix_(point.live, point.live)]
+    return whitened.y_tilde[whitened.has_data], Filter.of(dstype, whitened).q_tilde(scaled)[
+        np.ix_(whitened.has_data, whitened.has_data)
+    ]
 
 
 def _quadratic(form: Form, data: Array) -> float:

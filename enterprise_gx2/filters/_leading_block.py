@@ -5,8 +5,8 @@ import math
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array
-from ._forms import Form
+from ..base import Array
+from ..reduction import Form
 from ._surrogate import Surrogate, Tilt, single_precision_error
 
 # Below this size, dropping modes saves less than it costs.

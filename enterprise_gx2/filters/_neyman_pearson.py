@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array
-from ._forms import DenseForm, Form, KroneckerForm, zero_own_blocks
+from ..base import Array
+from ..reduction import DenseForm, Form, KroneckerForm, zero_own_blocks
 from ._leading_block import RankedModes
 from ._refine import SINGLE_RTOL, refined_tail, tighter
 from ._surrogate import SINGLE_ROUNDING, Surrogate, Tail

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ._forms import Form
+from ..reduction import Form
 from ._leading_block import RankedModes
 from ._sketch import Sketch
 from ._surrogate import Surrogate, Tail, single_precision_error, upper_tail

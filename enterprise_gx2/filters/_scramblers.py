@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import blas
 
-from .._arrays import Array, blocks
-from .._errors import InputError
+from ..base import Array, InputError, blocks
+from ..reduction import KroneckerForm
 from ._filters import Filter
-from ._forms import KroneckerForm
 
 # NP and NPMV are rebuilt for every scramble, with this accuracy in their scale.
 _REBUILD_RTOL = 1e-6
@@ -40,7 +39,7 @@ def phase_statistics(filter_: Filter, form: KroneckerForm, phases: Array) -> Arr
     parts = np.stack([((ss + cc) + 1j * (cs - sc))[:, i, j], ((ss - cc) + 1j * (cs + sc))[:, i, j]]) * multiplicity
     # Single precision halves the time, and leaves six digits of the scale.
     parts, squares = parts.astype(np.complex64, order="C"), np.asfortranarray(2 * np.triu(form.orf**2), np.float32)
-    projected = form.project(filter_.data).view(complex)
+    projected = form.project(filter_.y_tilde).view(complex)
 
     statistics = np.empty(len(phases))
     for block in blocks(len(phases), parts.size):
@@ -85,7 +84,7 @@ class Sky:
 
     def statistics(self, filter_: Filter, form: KroneckerForm, count: int, rng: np.random.Generator) -> Array:
         pairs = np.triu_indices(len(form.orf), 1)
-        products, weights, true = form.pair_terms(filter_.data)
+        products, weights, true = form.pair_terms(filter_.y_tilde)
         metric = weights / weights.max() if self.weighted else np.ones(len(weights))
         statistics: list[float] = []
         tried, stride = 0, blocks(count, len(true))[0].stop

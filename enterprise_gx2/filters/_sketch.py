@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._arrays import Array
-from ._forms import Form
+from ..base import Array
+from ..reduction import Form
 from ._surrogate import SINGLE_ROUNDING, Surrogate, Tilt, single_precision_error
 
 _PROBES = 16

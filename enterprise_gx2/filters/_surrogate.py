@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from ..distribution._contour import sampled_region
-from ..distribution._generalized_chi2 import GeneralizedChi2
-from ..distribution._terms import Terms
+from ..base import Array
+from ..distribution import GeneralizedChi2, Terms, sampled_region
 
 SINGLE_ROUNDING = 1e-6
 

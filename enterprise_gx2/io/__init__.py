@@ -1,1 +1,25 @@
-"""Reading and writing files. Internal."""
+"""Reading and writing files: chains, pulsars, noise values, and the HDF5 container of all that is saved.
+
+A reader gives the right values or an error that names the file and the cause. A failed write loses nothing.
+"""
+
+from ._files import PathLike, check_writable, write_atomically
+from ._noise import load_noise, read_parameters, uses_tnequad
+from ._pulsars import load_pulsars
+from ._records import package_versions, read_record, write_record
+from .chains import Chain, load_chain
+
+__all__ = [
+    "Chain",
+    "PathLike",
+    "check_writable",
+    "load_chain",
+    "load_noise",
+    "load_pulsars",
+    "package_versions",
+    "read_parameters",
+    "read_record",
+    "uses_tnequad",
+    "write_atomically",
+    "write_record",
+]

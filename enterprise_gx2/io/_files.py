@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TypeAlias
 
-from .._errors import InputError
+from ..base import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

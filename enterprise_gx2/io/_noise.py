@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, listing
+from ..base import InputError, listing
 from ._files import PathLike, open_text
 
 _WHITE_ENDINGS = (

@@ -1,15 +1,14 @@
 """ENTERPRISE pulsars from feather, HDF5, par and tim, or pickle files."""
 
-import contextlib
 import glob
-import io
 import os
 import pickle
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, listing, warn
+from ..adapters import read_feather_pulsar, read_hdf5_pulsar, read_timing_files
+from ..base import InputError, listing, warn
 from ._files import PathLike, refuse_pickle
 
 # In order of preference, when a folder holds the same pulsars in several forms.
@@ -25,27 +24,14 @@ def _tim_file(par: Path) -> Path:
     raise InputError(f"Found {len(found)} tim files for {par}. Put one named {par.stem}.tim beside it.")
 
 
-def _read_timing_files(par: Path, options: dict[str, Any]) -> Any:
-    from enterprise import pulsar
-
-    if pulsar.pint is None and pulsar.t2 is None:
-        raise InputError(f"Reading {par} needs a timing package. Run: pip install pint-pulsar (or install libstempo).")
-    return pulsar.Pulsar(str(par.resolve()), str(_tim_file(par)), **options)
-
-
 def _read(path: Path, allow_pickle: bool, options: dict[str, Any]) -> list[Any]:
-    from enterprise.pulsar import FeatherPulsar
-
-    from ._hdf5_pulsar import Hdf5Pulsar
-
     suffix = path.suffix.lower()
     if suffix == ".feather":
-        with contextlib.redirect_stdout(io.StringIO()):
-            return [FeatherPulsar.read_feather(str(path))]
+        return [read_feather_pulsar(path)]
     if suffix in _FORMS[0]:
-        return [Hdf5Pulsar(path)]
+        return [read_hdf5_pulsar(path)]
     if suffix in _FORMS[1]:
-        return [_read_timing_files(path, options)]
+        return [read_timing_files(path, _tim_file(path), options)]
     if suffix not in _FORMS[2]:
         raise InputError(f"{path} is not a pulsar file. Use .feather, .hdf5, .par with .tim, or .pkl.")
     refuse_pickle(path, allow_pickle)

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from .._errors import InputError
+from ..base import InputError
+from ..version import __version__
 from ._files import PathLike, write_atomically
 
 FORMAT_VERSION = 1

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from ._likelihood import Expansion, PulsarLikelihood
-from ._model import ArrayModel
+from ..base import Array
+from ..reduction import ArrayModel
 from ._newton import Best, Summit, climb
+from ._pulsar import Expansion, PulsarLikelihood
 
 _SHAPES = 8
 _AMPLITUDES = 61

@@ -8,8 +8,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._arrays import Array
-from ._likelihood import Expansion
+from ..base import Array
+from ._pulsar import Expansion
 
 T = TypeVar("T")
 _MOST_STEPS = 200

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from .._arrays import Array
-from ._model import ArrayModel
-from ._whiten import null_cholesky
+from ..base import Array
+from ..reduction import ArrayModel, null_cholesky
 
 
 class Expansion(NamedTuple):
@@ -20,7 +19,7 @@ class PulsarLikelihood:
     """Each prior entry adds exp(offset + slopes @ values[parameters]) to the variance of one column."""
 
     def __init__(self, model: ArrayModel, pulsar: int) -> None:
-        processes = [process for process in model.noise if process.pulsar == pulsar]
+        processes = [process for process in model.b0_own if process.pulsar == pulsar]
         entries = np.concatenate([np.zeros(0, int), *(model.spectra.entries(p.spectrum) for p in processes)])
         slopes = model.spectra.slopes[entries]
         self.parameters = np.unique(slopes.indices)

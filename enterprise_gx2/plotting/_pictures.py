@@ -14,24 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ._arrays import Array
-from ._errors import InputError, require_count
-from ._orfs import NAMED_ORFS
-from ._results import Correlations, FrequentistResult, PredictiveResult, PValue, RocCurve, SavedResult, ScrambleResult
-from .distribution._generalized_chi2 import GeneralizedChi2
-from .distribution._sigma import logp_to_sigma, sigma_to_logp
-from .pvalues._averages import autocorrelation_time
-from .statistic import DetectionStatistic
-
-__all__ = [
-    "plot_correlations",
-    "plot_pvalues",
-    "plot_roc",
-    "plot_running_mean",
-    "plot_statistics",
-    "plot_survival",
-    "summary_figure",
-]
+from ..analyses import FrequentistResult, PredictiveResult, ScrambleResult
+from ..base import Array, InputError, require_count
+from ..distribution import GeneralizedChi2, logp_to_sigma, sigma_to_logp
+from ..reduction import NAMED_ORFS
+from ..results import Correlations, PValue, RocCurve, SavedResult
+from ..running import autocorrelation_time
+from ..statistic import DetectionStatistic
 
 _BLUE, _VERMILION, _GREEN, _PURPLE, _GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "0.45"
 _STYLES: list[dict[str, Any]] = [

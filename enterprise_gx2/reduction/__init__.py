@@ -1,1 +1,48 @@
-"""From whitened residuals to a p-value, on plain arrays. Internal."""
+"""The reduced array, its parameters and spectra, and steps 2 to 4 of the method.
+
+An adapter compresses each pulsar once. At each sample `ArrayModel.at` then whitens the pulsars by the null prior B0,
+which gives ỹ and the whitened difference B between the hypotheses. NumPy and SciPy only.
+"""
+
+from ._array import ReducedArray
+from ._compress import CompressedPulsar, compress, covariance_root, from_products, projector
+from ._forms import DenseForm, Form, KroneckerForm, to_dense, zero_own_blocks
+from ._model import ArrayModel, CommonProcess, Process, Sample
+from ._orfs import NAMED_ORFS, coincident_pair, orf_matrix, orf_name, pair_matrix, unit_vectors
+from ._parameters import Parameters, checked_rename, element_names
+from ._spectra import Spectra, Spectrum, fixed_spectrum, power_law
+from ._whiten import null_cholesky
+from ._whitened import WhitenedArray
+
+__all__ = [
+    "NAMED_ORFS",
+    "ArrayModel",
+    "CommonProcess",
+    "CompressedPulsar",
+    "DenseForm",
+    "Form",
+    "KroneckerForm",
+    "Parameters",
+    "Process",
+    "ReducedArray",
+    "Sample",
+    "Spectra",
+    "Spectrum",
+    "WhitenedArray",
+    "checked_rename",
+    "coincident_pair",
+    "compress",
+    "covariance_root",
+    "element_names",
+    "fixed_spectrum",
+    "from_products",
+    "null_cholesky",
+    "orf_matrix",
+    "orf_name",
+    "pair_matrix",
+    "power_law",
+    "projector",
+    "to_dense",
+    "unit_vectors",
+    "zero_own_blocks",
+]

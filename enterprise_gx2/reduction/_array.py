@@ -1,20 +1,26 @@
-"""The one interface between a statistic and wherever its model came from."""
+"""The reduced array: all that an analysis needs to know of a statistic, wherever its model came from."""
 
-import hashlib
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from ..reduction._compress import CompressedPulsar
-from ..reduction._model import ArrayModel, Sample
+from ..base import Array, ModelError, digest, listing
+from ._compress import CompressedPulsar
+from ._model import ArrayModel, Sample
+from ._orfs import orf_name
 from ._parameters import Parameters
+from ._whitened import WhitenedArray
 
 
 @dataclass(frozen=True)
-class Source:
-    """Only `model` and the samples go to workers. The functions may hold ENTERPRISE objects and stay behind."""
+class ReducedArray:
+    """The compressed pulsars and both hypotheses (`model`), with their names and the choice of filter.
+
+    `model` is plain arrays. The functions may hold ENTERPRISE objects.
+    """
 
     model: ArrayModel
     parameters: Parameters
@@ -32,16 +38,66 @@ class Source:
     varying_pulsars: tuple[str, ...] = ()
     # Whether the first common change has a sine and a cosine column for each frequency, in that order.
     paired: bool = False
+    dstype: str = "DFCC"
 
+    @cached_property
+    def fingerprint(self) -> str:
+        fixed = self.parameters.fixed
+        return digest([self.digest, self.dstype, *fixed, np.array(list(fixed.values()))])
 
-def digest(exact: Iterable[str | Array], rounded: Iterable[Array] = ()) -> str:
-    """A hash that saved checkpoints depend on, so its recipe must not change.
+    @cached_property
+    def pattern_name(self) -> str | None:
+        """The name of the correlations under test, "custom" if they have none, and None if there are none."""
+        changes = self.model.delta_b_common
+        if not changes or self.positions is None:
+            return None
+        matrix = self.model.orfs[changes[0].orf]
+        if len(changes) > 1 or matrix.ndim != 2:
+            return "custom"
+        return orf_name(matrix, self.positions) or "custom"
 
-    Computed numbers count to about six digits, because their last bits differ between machines.
-    """
-    hasher = hashlib.sha256()
-    for item in exact:
-        hasher.update(item.encode() + b"\0" if isinstance(item, str) else np.asarray(item, "<f8").tobytes())
-    for array in rounded:
-        hasher.update(np.rint(1e6 * np.arcsinh(np.asarray(array, dtype=float))).astype("<i8").tobytes())
-    return hasher.hexdigest()
+    def settings(self, **more: Any) -> dict[str, Any]:
+        """What a result records of its statistic. Checkpoints compare these, so a new key must be absent by default."""
+        return {
+            "dstype": self.dstype,
+            "orf": self.pattern_name,
+            "pulsars": len(self.pulsar_names),
+            "modes_per_pulsar": self.model.signal_columns,
+            "fixed": dict(self.parameters.fixed),
+            **more,
+        }
+
+    def values_of(self, params: Mapping[str, Any]) -> Array:
+        """A user's `params` as a checked vector, shape (parameters,)."""
+        values = self.parameters.vector(params)
+        self.parameters.warn_if_outside(values[None], lambda _: "params")
+        return values
+
+    def at(self, values: Array) -> WhitenedArray:
+        return self.model.at(self.sample(values))
+
+    def whitened(self, params: Mapping[str, Any]) -> WhitenedArray:
+        return self.at(self.values_of(params))
+
+    def amplitude_squared(self, values: Array) -> float:
+        """A² of the common process, or 1 if its spectrum has no amplitude."""
+        if self.log10_amplitude is None or (amplitude := self.log10_amplitude(values)) is None:
+            return 1.0
+        return 100.0**amplitude
+
+    def require_positions(self) -> Array:
+        if self.positions is None:
+            raise ModelError("This needs pulsars on the sky, which two covariance matrices lack. Use a PTA model.")
+        return self.positions
+
+    def require_fixed_pulsars(self, purpose: str) -> None:
+        if self.varying_pulsars:
+            raise ModelError(
+                f"{purpose} needs fixed white noise, bases and delays, but they have sampled parameters in "
+                f"{listing(self.varying_pulsars)}. Make those Constants."
+            )
+
+    def with_pulsars(self, pulsars: tuple[CompressedPulsar, ...]) -> "ReducedArray":
+        """The same hypotheses about other data."""
+        identity = digest([self.digest], [pulsar.data for pulsar in pulsars])
+        return replace(self, model=replace(self.model, pulsars=pulsars), digest=identity)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array
-from .._errors import ModelError
+from ..base import Array, ModelError
 
 _EPS = float(np.finfo(float).eps)
 

@@ -9,8 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._arrays import Array
-from .._limits import check_dense_size
+from ..base import Array, check_dense_size
 
 
 class Form(Protocol):

@@ -6,13 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from .._limits import check_array_size
+from ..base import Array, InputError, check_array_size
 from ._compress import CompressedPulsar, covariance_root
-from ._point import Coupling, Point
 from ._spectra import Spectra
 from ._whiten import null_cholesky, signal_modes
+from ._whitened import Coupling, WhitenedArray
 
 
 @dataclass(frozen=True)
@@ -49,23 +47,23 @@ class Sample:
 
 @dataclass(frozen=True)
 class ArrayModel:
-    """The null is `noise` and `common_noise`; the signal hypothesis adds `changes` and `common_changes`.
+    """The null is `b0_own` and `b0_common`; the signal hypothesis adds `delta_b_own` and `delta_b_common`.
 
-    Every column that is correlated or changed is among the first `slots` of its pulsar.
+    Every column that is correlated or changed is among the first `signal_columns` of its pulsar.
     An ORF has shape (pulsars, pulsars), or (pulsars, pulsars, columns) if it depends on frequency.
     """
 
     pulsars: tuple[CompressedPulsar, ...]
-    slots: int
+    signal_columns: int
     spectra: Spectra
     orfs: tuple[Array, ...]
-    noise: tuple[Process, ...]
-    common_changes: tuple[CommonProcess, ...]
-    changes: tuple[Process, ...] = ()
-    common_noise: tuple[CommonProcess, ...] = ()
+    b0_own: tuple[Process, ...]
+    delta_b_common: tuple[CommonProcess, ...]
+    delta_b_own: tuple[Process, ...] = ()
+    b0_common: tuple[CommonProcess, ...] = ()
 
     def __post_init__(self) -> None:
-        check_array_size(len(self.pulsars), len(self.pulsars) * self.slots)
+        check_array_size(len(self.pulsars), len(self.pulsars) * self.signal_columns)
 
     def with_data(self, data: Sequence[Array]) -> "ArrayModel":
         pulsars = tuple(replace(pulsar, data=new) for pulsar, new in zip(self.pulsars, data, strict=True))
@@ -75,7 +73,7 @@ class ArrayModel:
     def _layout(self) -> tuple[list[int], Array, Array]:
         """Where each pulsar's columns start when laid end to end, and which prior entry goes to which column."""
         starts = np.cumsum([0] + [pulsar.factor.shape[1] for pulsar in self.pulsars]).tolist()
-        diagonal = [p for p in self.noise if len(self.spectra.members[p.spectrum].shape) == 1]
+        diagonal = [p for p in self.b0_own if len(self.spectra.members[p.spectrum].shape) == 1]
         sources = np.concatenate([np.zeros(0, int)] + [self.spectra.entries(p.spectrum) for p in diagonal])
         targets = np.concatenate([np.zeros(0, int)] + [starts[p.pulsar] + p.columns for p in diagonal])
         return starts, sources, targets
@@ -93,20 +91,20 @@ class ArrayModel:
                 couplings.append(Coupling(process.sign * pattern - own, process.columns, part))
         return couplings
 
-    def at(self, sample: Sample) -> Point:
+    def at(self, sample: Sample) -> WhitenedArray:
         """Steps 3 and 4 at one point in parameter space."""
         priors = _Priors(self.spectra, sample)
         pulsars = [sample.pulsars.get(index, pulsar) for index, pulsar in enumerate(self.pulsars)]
-        common_noise = self._couplings(self.common_noise, priors, sample)
+        b0_common = self._couplings(self.b0_common, priors, sample)
 
         starts, sources, targets = self._layout
         deviations = np.sqrt(np.bincount(targets, priors.flat[sources], starts[-1]))
         extra: dict[int, list[tuple[Array, Array]]] = {a: [] for a in range(len(pulsars))}
-        for process in self.noise if priors.matrices else ():
+        for process in self.b0_own if priors.matrices else ():
             if process.spectrum in priors.matrices:
                 extra[process.pulsar].append((process.columns, priors[process.spectrum]))
-        for a in extra if common_noise else ():
-            extra[a] += [(c.columns, c.orf[a, a] * c.prior) for c in common_noise]
+        for a in extra if b0_common else ():
+            extra[a] += [(c.columns, c.orf[a, a] * c.prior) for c in b0_common]
 
         def cholesky(a: int) -> Array:
             factor = pulsars[a].factor
@@ -116,15 +114,18 @@ class ArrayModel:
             return null_cholesky(root)
 
         # One pulsar at a time, so that its matrices stay in cache and their memory is reused.
-        factors, data = np.zeros((len(pulsars), self.slots, self.slots)), np.zeros((len(pulsars), self.slots))
+        factors, data = (
+            np.zeros((len(pulsars), self.signal_columns, self.signal_columns)),
+            np.zeros((len(pulsars), self.signal_columns)),
+        )
         for a, pulsar in enumerate(pulsars):
-            factor, modes = signal_modes(pulsar, cholesky(a), self.slots)
+            factor, modes = signal_modes(pulsar, cholesky(a), self.signal_columns)
             factors[a, : len(modes)], data[a, : len(modes)] = factor, modes
 
-        own = [(p.pulsar, p.columns, p.sign * priors[p.spectrum]) for p in self.changes]
-        signal = self._couplings(self.common_changes, priors, sample)
+        own = [(p.pulsar, p.columns, p.sign * priors[p.spectrum]) for p in self.delta_b_own]
+        signal = self._couplings(self.delta_b_common, priors, sample)
         rows = np.array([len(pulsar.data) for pulsar in pulsars])
-        return Point(factors, data, rows, cholesky, signal, own, [c.cross_only() for c in common_noise])
+        return WhitenedArray(factors, data, rows, cholesky, signal, own, [c.cross_only() for c in b0_common])
 
 
 class _Priors:

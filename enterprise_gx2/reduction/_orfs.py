@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ._arrays import Array
-from ._errors import ModelError, listing
+from ..base import Array, ModelError, listing
 
 
 def _hellings_downs(cosine: Array) -> Array:

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError, ModelError, listing, warn
+from ..base import Array, InputError, ModelError, listing, warn
 
 
 def element_names(name: str, size: int | None) -> list[str]:
@@ -38,10 +37,11 @@ class Parameters:
         return {**self.constants, **self.fixed}
 
     def fixing(self, fixed: Mapping[str, Any] | None) -> "Parameters":
+        fixed = {} if fixed is None else dict(fixed)
         known = {*self.names, *(vector for vector, _, _ in self.vectors.values())}
-        if unknown := [name for name in fixed or {} if name not in known]:
+        if unknown := [name for name in fixed if name not in known]:
             raise ModelError(f"fixed names {listing(unknown)}, which no model samples. Check it against param_names.")
-        values = {name: self.lookup(fixed or {}, name) for name in self.names}
+        values = {name: self.lookup(fixed, name) for name in self.names}
         return replace(self, fixed={name: value for name, value in values.items() if value is not None})
 
     def complete(self, free_values: Array) -> Array:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array
-from .._errors import InputError
+from ..base import Array, InputError
 
 YEAR = 365.25 * 86400.0
 

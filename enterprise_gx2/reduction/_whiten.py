@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import blas, lapack, qr
 
-from .._arrays import Array
+from ..base import Array
 from ._compress import CompressedPulsar
 
 # A pivot this far below its diagonal entry has lost five digits.
@@ -27,13 +27,13 @@ def null_cholesky(root: Array) -> Array:
     return upper.T * np.sign(upper.diagonal())
 
 
-def signal_modes(pulsar: CompressedPulsar, lower: Array, slots: int) -> tuple[Array, Array]:
-    """The whitened first `slots` columns, (modes, slots), and the data on those modes, (modes,).
+def signal_modes(pulsar: CompressedPulsar, lower: Array, signal_columns: int) -> tuple[Array, Array]:
+    """The whitened first `signal_columns` columns, (modes, signal_columns), and the data on those modes, (modes,).
 
     Those columns touch only the last rows, and a triangular solve keeps it so: step 4 needs no SVD.
     """
-    modes = min(slots, len(lower))
+    modes = min(signal_columns, len(lower))
     if not modes:
-        return np.zeros((0, slots)), np.zeros(0)
-    factor = blas.dtrsm(1.0, lower[-modes:, -modes:], pulsar.factor[-modes:, :slots], lower=1)
+        return np.zeros((0, signal_columns)), np.zeros(0)
+    factor = blas.dtrsm(1.0, lower[-modes:, -modes:], pulsar.factor[-modes:, :signal_columns], lower=1)
     return factor, blas.dtrsv(lower, pulsar.data, lower=1)[-modes:]

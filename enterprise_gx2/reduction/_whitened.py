@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array
-from .._errors import InputError
-from .._limits import check_dense_size
+from ..base import Array, InputError, ModelError, check_dense_size
 from ._compress import covariance_root
 from ._forms import DenseForm, Form, KroneckerForm
 
@@ -31,10 +29,10 @@ def _times_prior(factor: Array, prior: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Point:
+class WhitenedArray:
     """Each pulsar is whitened by its own null covariance; `null` holds what correlations remain between them."""
 
-    factors: Array  # (pulsars, modes, slots)
+    factors: Array  # (pulsars, modes, signal_columns)
     pulsar_data: Array  # (pulsars, modes)
     rows: Array  # the length of each pulsar's compressed data
     cholesky: Callable[[int], Array]  # of a pulsar's null covariance, on those data
@@ -47,12 +45,12 @@ class Point:
         return int(self.factors.shape[1])
 
     @cached_property
-    def live(self) -> Array:
+    def has_data(self) -> Array:
         """Which modes are data and not padding, shape (pulsars × modes,)."""
         return (np.arange(self.modes_per_pulsar) < self.rows[:, None]).ravel()
 
     @cached_property
-    def data(self) -> Array:
+    def y_tilde(self) -> Array:
         """ỹ, which is N(0, I) under the null."""
         return self._decorrelate(self.pulsar_data.ravel())
 
@@ -66,6 +64,16 @@ class Point:
             if root is not None:
                 return KroneckerForm(np.ascontiguousarray(_times_prior(factors, root)), couplings[0].orf)
         return DenseForm(self._decorrelate(self._decorrelate(self._dense(couplings, own)).T))
+
+    def pair_form(self, purpose: str, cross_only: bool = True) -> KroneckerForm:
+        """B as one block for each pair of pulsars, or a refusal that starts with `purpose`."""
+        form = self.difference(cross_only)
+        if not isinstance(form, KroneckerForm):
+            raise ModelError(
+                f"{purpose} need an uncorrelated null, and hypotheses that differ by one correlated process. "
+                "Build a statistic from such a pair."
+            )
+        return form
 
     def unwhiten(self, modes: Array, rng: np.random.Generator) -> list[Array]:
         """Compressed data with ỹ = `modes`. What the statistic does not see is drawn from the null."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .._arrays import Array
+from ..base import Array
 
 
 def autocorrelation_time(series: Array) -> float:

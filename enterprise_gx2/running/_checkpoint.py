@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Seed
-from .._errors import InputError, listing, warn
-from ..io._files import PathLike, check_writable
-from ..io._records import read_record, write_record
+from ..base import Array, InputError, Seed, listing, warn
+from ..io import PathLike, check_writable, read_record, write_record
 
 _KIND = "checkpoint"
 _SHORTEST_INTERVAL = 1.0  # seconds

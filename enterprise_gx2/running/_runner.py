@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .._arrays import Array
-from .._errors import InputError, WorkerError, require_count
-from ..io._files import PathLike, check_writable
+from ..base import Array, InputError, WorkerError, require_count
+from ..io import PathLike, check_writable
 from ._checkpoint import Checkpoint
 from ._progress import progress_bar
 

@@ -7,12 +7,12 @@ from enterprise.signals import gp_priors, gp_signals, parameter, utils
 from scipy import optimize, stats
 
 import enterprise_gx2 as gx
-from enterprise_gx2.reduction._likelihood import PulsarLikelihood
+from enterprise_gx2.likelihood._pulsar import PulsarLikelihood
 
 
 def loglikelihood(stat, params):
-    values = stat._source.parameters.vector(params)
-    return sum(PulsarLikelihood(stat._source.model, a).value(values) for a in range(len(stat.pulsar_names)))
+    values = stat._array.parameters.vector(params)
+    return sum(PulsarLikelihood(stat._array.model, a).value(values) for a in range(len(stat.pulsar_names)))
 
 
 def only_amplitude_free(**options):
@@ -45,7 +45,7 @@ def test_likelihood_differences_are_those_of_enterprise(psrs, spectrum):
 
 
 def test_derivatives_match_finite_differences(stat):
-    pulsar, values = PulsarLikelihood(stat._source.model, 2), stat._source.parameters.vector(typical(stat))
+    pulsar, values = PulsarLikelihood(stat._array.model, 2), stat._array.parameters.vector(typical(stat))
     steps = 1e-5 * np.eye(len(values))[pulsar.parameters]
     ahead, behind = ([pulsar.expand(values + sign * step) for step in steps] for sign in (1, -1))
     for derivative, of in (("gradient", "value"), ("hessian", "gradient")):
@@ -56,8 +56,8 @@ def test_derivatives_match_finite_differences(stat):
 @pytest.mark.parametrize("seed", range(3))
 def test_no_search_from_many_starts_beats_the_fit(seed):
     stat = fourier_statistic(count=4, seed=seed)
-    estimate, parameters, rng = gx.fit(stat), stat._source.parameters, np.random.default_rng(seed)
-    pulsars = [PulsarLikelihood(stat._source.model, a) for a in range(4)]
+    estimate, parameters, rng = gx.fit(stat), stat._array.parameters, np.random.default_rng(seed)
+    pulsars = [PulsarLikelihood(stat._array.model, a) for a in range(4)]
 
     def loss(values):
         total, gradient = 0.0, np.zeros(len(values))
@@ -134,7 +134,7 @@ def test_a_common_process_on_the_edge_of_its_prior_is_pointed_out():
 
 
 def test_unconverged_fits_are_counted(stat, monkeypatch):
-    monkeypatch.setattr("enterprise_gx2.reduction._newton._MOST_STEPS", 1)
+    monkeypatch.setattr("enterprise_gx2.likelihood._newton._MOST_STEPS", 1)
     with pytest.warns(gx.AccuracyWarning, match="did not converge"):
         result = frequentist(stat, 4)
     assert result.unconverged == np.sum(~result.converged) > 0

@@ -7,8 +7,8 @@ from enterprise.signals import parameter, utils
 from scipy import signal, special, stats
 
 import enterprise_gx2 as gx
-from enterprise_gx2.pvalues import _predictive
-from enterprise_gx2.pvalues._averages import autocorrelation_time
+from enterprise_gx2.analyses import _predictive
+from enterprise_gx2.running._averages import autocorrelation_time
 
 few_samples = pytest.mark.filterwarnings("ignore::enterprise_gx2.AccuracyWarning")
 

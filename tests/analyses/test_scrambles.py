@@ -8,8 +8,8 @@ from enterprise.signals import gp_signals, parameter, utils
 from scipy import stats
 
 import enterprise_gx2 as gx
-from enterprise_gx2._orfs import NAMED_ORFS
-from enterprise_gx2.reduction._scramblers import Sky, phase_statistics
+from enterprise_gx2.filters import Filter, Sky, phase_statistics
+from enterprise_gx2.reduction import NAMED_ORFS
 
 TOY = gx.toy.ToyModel.random(12, rng=0)
 DATA = TOY.simulate(signal=True, rng=1)
@@ -119,7 +119,7 @@ def test_phase_scrambles_equal_turning_the_time_domain_basis(psrs, dstype):
     phases = np.random.default_rng(9).uniform(0, 2 * np.pi, (2, 3, 4))
     null = pta(psrs, red(), common())
     params = draw(null)
-    filter_ = gx.DetectionStatistic(null, dstype=dstype)._filter(params)
+    filter_ = Filter.of(dstype, gx.DetectionStatistic(null)._array.whitened(params))
     for turn, got in zip(phases, phase_statistics(filter_, filter_.base, phases), strict=True):
 
         @parameter.function

@@ -260,7 +260,7 @@ def test_pickles_need_an_opt_in(tmp_path):
 
 
 def test_thinned_reading_never_holds_the_chain(tmp_path, monkeypatch):
-    monkeypatch.setattr("enterprise_gx2.io._text_table._BLOCK_CHARACTERS", 20_000)
+    monkeypatch.setattr("enterprise_gx2.io.chains._text_table._BLOCK_CHARACTERS", 20_000)
     source = folder(tmp_path, CLEAN * 1500)
     gx.load_chain(FRAME)
     tracemalloc.start()

@@ -11,7 +11,7 @@ from arrays import DATA, chain_around, typical
 
 import enterprise_gx2 as gx
 
-FORMAT_1 = Path(__file__).parent / "format1"
+FORMAT_1 = Path(__file__).parent.parent / "format1"
 
 
 @pytest.fixture(scope="module")

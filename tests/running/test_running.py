@@ -16,7 +16,7 @@ from arrays import ROOT, chain_around, fourier_statistic
 from threadpoolctl import threadpool_info
 
 import enterprise_gx2 as gx
-from enterprise_gx2.pvalues._runner import Resources, Work, run
+from enterprise_gx2.running._runner import Resources, Work, run
 
 ROWS = 1500
 PRELUDE = f"""
@@ -82,7 +82,7 @@ def test_default_workers_respect_affinity():
     script = """
 import os, time
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-from enterprise_gx2.pvalues import _runner
+from enterprise_gx2.running import _runner
 _runner._STARTUP_SECONDS = 0
 work = _runner.Work(lambda _: [os.getpid()], int, 6, 1, {}, "task", str)
 rows = _runner.run(work, _runner.Resources(None, None, None, False))
@@ -132,8 +132,8 @@ def test_a_killed_run_continues_to_the_same_result(stat, unbroken, tmp_path, how
     job = f"""
 import dataclasses, signal, time
 signal.signal(signal.SIGINT, signal.default_int_handler)
-sample = stat._source.sample
-stat._source = dataclasses.replace(stat._source, sample=lambda values: time.sleep(0.02) or sample(values))
+sample = stat._array.sample
+stat._array = dataclasses.replace(stat._array, sample=lambda values: time.sleep(0.02) or sample(values))
 gx.posterior_pvalue(stat, arrays.chain_around(stat, {ROWS}), workers={workers}, checkpoint={str(path)!r})
 """
     with subprocess.Popen(
@@ -152,7 +152,7 @@ gx.posterior_pvalue(stat, arrays.chain_around(stat, {ROWS}), workers={workers}, 
 
 def test_finished_samples_are_not_computed_again(stat, chain, serial, tmp_path, monkeypatch):
     gx.posterior_pvalue(stat, chain, checkpoint=tmp_path / "c", progress=False)
-    monkeypatch.setattr("enterprise_gx2.pvalues._predictive._significance", lambda *_: 1 / 0)
+    monkeypatch.setattr("enterprise_gx2.analyses._predictive._significance", lambda *_: 1 / 0)
     assert gx.posterior_pvalue(stat, chain, checkpoint=tmp_path / "c", progress=False).logp == serial.logp
 
 

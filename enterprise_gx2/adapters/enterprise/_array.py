@@ -1,4 +1,4 @@
-"""From a null PTA and a signal hypothesis to a `Source`."""
+"""From a null PTA and a signal hypothesis to a `ReducedArray`."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -6,20 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ModelError, listing, warn
-from .._limits import check_array_size
-from .._orfs import orf_matrix, unit_vectors
-from ..reduction._compress import CompressedPulsar
-from ..reduction._model import ArrayModel, CommonProcess, Process, Sample
-from ..reduction._spectra import Spectra
-from ._common import Shared, correlated_processes, orf_among, uncorrelated_common_process
+from ...base import Array, ModelError, check_array_size, digest, listing, warn
+from ...reduction import (
+    ArrayModel,
+    CommonProcess,
+    CompressedPulsar,
+    Process,
+    ReducedArray,
+    Sample,
+    Spectra,
+    orf_matrix,
+    unit_vectors,
+)
+from .._products import check_pulsar_names
 from ._layout import Difference, Layout, compare, identity, uncorrelated
 from ._priors import Priors
-from ._products import check_pulsar_names
 from ._pulsar import GaussianProcess, Pulsar
 from ._reducer import Reducer
-from ._source import Source, digest
+from ._shared_processes import Shared, correlated_processes, orf_among, uncorrelated_common_process
 from ._spectra import describe
 
 
@@ -76,8 +80,8 @@ class _Assembly:
         self._spectra: dict[Hashable, tuple[int, GaussianProcess]] = {}
         self._shared: list[Shared] = []
 
-        common_changes = [self._common(shared, sign) for sign, shared in difference.common]
-        common_noise = [self._common(shared, 1) for shared in null_common]
+        delta_b_common = [self._common(shared, sign) for sign, shared in difference.common]
+        b0_common = [self._common(shared, 1) for shared in null_common]
         changes = []
         for sign, a, owner, process in difference.own:
             twins = [
@@ -88,13 +92,13 @@ class _Assembly:
                 and identity(shared.members[a]) == identity(process)
             ]
             if twins:
-                change = common_changes[twins[0]]
+                change = delta_b_common[twins[0]]
                 counts = (np.arange(len(null)) == a) + (0.0 if change.replaces is None else change.replaces)
-                common_changes[twins[0]] = replace(change, replaces=counts)
+                delta_b_common[twins[0]] = replace(change, replaces=counts)
             else:
                 changes.append(self._own(a, owner, process, sign))
-        slots = self._layout.close_slots()
-        check_array_size(len(null), len(null) * slots)
+        signal_columns = self._layout.close_signal_columns()
+        check_array_size(len(null), len(null) * signal_columns)
 
         noise, self.reducers = [], []
         for a, pulsar in enumerate(null):
@@ -105,13 +109,13 @@ class _Assembly:
             )
         self.model = ArrayModel(
             tuple(reducer.reduce(priors.probes[0]) for reducer in self.reducers),
-            slots,
+            signal_columns,
             Spectra([describe(process, priors.probes) for _, process in self._spectra.values()], len(priors.probes[0])),
             tuple(shared.orf for shared in self._shared),
             tuple(noise),
-            tuple(common_changes),
+            tuple(delta_b_common),
             tuple(changes),
-            tuple(common_noise),
+            tuple(b0_common),
         )
         self._supplied = [
             (i, process) for i, process in self._spectra.values() if self.model.spectra.members[i].supplied
@@ -142,13 +146,13 @@ class _Assembly:
         return tuple(reducer.reduce_other(r) for reducer, r in zip(self.reducers, residuals, strict=True))
 
 
-def enterprise_source(
+def enterprise_array(
     null_pta: Any,
     hypothesis: Any,
     rename: Mapping[str, str] | None,
     common: str | None,
     fixed: Mapping[str, Any] | None,
-) -> Source:
+) -> ReducedArray:
     if not is_pta(null_pta):
         raise ModelError(
             f"The null model must be an ENTERPRISE PTA; got {type(null_pta).__name__}. Build one with model_2a."
@@ -156,7 +160,7 @@ def enterprise_source(
     ptas = [null_pta, hypothesis] if is_pta(hypothesis) else [null_pta]
     if common is not None and len(ptas) == 2:
         raise ModelError("common= chooses a process of a single PTA. With two PTAs, leave it out.")
-    priors = Priors(ptas, rename, fixed)
+    priors = Priors(ptas, None if rename is None else dict(rename), None if fixed is None else dict(fixed))
     arrays, digests = _read_pulsars(ptas, priors)
     null, positions = arrays[0], _positions(arrays[0], arrays[-1])
     if not np.array_equal(positions, _positions(arrays[-1], null)):
@@ -181,14 +185,14 @@ def enterprise_source(
     parameters, tested = priors.parameters, difference.common[0][1] if difference.common else None
     amplitude = None if tested is None else tested.first.signal.log10_amplitude
     prior = None if tested is None else tested.first.prior(priors.probes[0])
-    return Source(
+    return ReducedArray(
         assembly.model,
         parameters,
         tuple(pulsar.name for pulsar in null),
         positions,
         digest(
             [*digests, *parameters.names, positions],
-            [*assembly.model.orfs, *(change.columns for change in assembly.model.common_changes)],
+            [*assembly.model.orfs, *(change.columns for change in assembly.model.delta_b_common)],
         ),
         sample=assembly.sample,
         draw=priors.draw,

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from enterprise.pulsar import BasePulsar
 
-from .._arrays import Array
+from ...base import Array
 
 _DATASETS = {
     "_toas": "TOAs in seconds",

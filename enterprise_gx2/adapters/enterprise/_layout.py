@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._arrays import Array
-from ._common import Shared
+from ...base import Array
 from ._pulsar import GaussianProcess, Pulsar
+from ._shared_processes import Shared
 
 T = TypeVar("T")
 
@@ -84,7 +84,7 @@ class Layout:
             self.placed[a].append((owner, process, places))
         return places
 
-    def close_slots(self) -> int:
+    def close_signal_columns(self) -> int:
         """Pad every pulsar to the same number of columns so far: those on which the hypotheses can differ."""
         self.widths = [max(self.widths)] * len(self.widths)
         return self.widths[0]

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ModelError, listing
-from ._parameters import Parameters, checked_rename, element_names
+from ...base import Array, ModelError, listing
+from ...reduction import Parameters, checked_rename, element_names
 
 _PROBES = 3
 

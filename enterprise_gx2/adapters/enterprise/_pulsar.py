@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ModelError
+from ...base import Array, ModelError, digest
 from ._priors import Priors
 from ._signals import Signal
-from ._source import digest
 from ._white_noise import WhiteNoise
 
 # ENTERPRISE writes an improper prior as 1e40.

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ModelError
-from ..reduction._compress import CompressedPulsar, compress, covariance_root, projector
+from ...base import Array, ModelError
+from ...reduction import CompressedPulsar, compress, covariance_root, projector
 from ._pulsar import GaussianProcess, Pulsar
 
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ModelError, listing, warn
-from .._orfs import coincident_pair
+from ...base import Array, ModelError, listing, warn
+from ...reduction import coincident_pair
 from ._pulsar import GaussianProcess, Pulsar
 from ._signals import Signal
 

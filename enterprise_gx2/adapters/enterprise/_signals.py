@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ModelError
-from .._orfs import pair_matrix
+from ...base import Array, ModelError
+from ...reduction import pair_matrix
 from ._priors import Priors, constants_of
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
-from ..reduction._spectra import Spectrum, fixed_spectrum
+from ...base import Array
+from ...reduction import Spectrum, fixed_spectrum
 from ._pulsar import GaussianProcess
 
 

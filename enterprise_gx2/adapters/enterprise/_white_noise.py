@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ModelError
+from ...base import Array, ModelError
 from ._signals import Signal
 
 

@@ -9,8 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._arrays import Array, blocks
-from .._errors import ChainError, InputError
+from ...base import Array, ChainError, InputError, blocks
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ChainError, listing, require_count, warn
+from ...base import Array, ChainError, listing, require_count, warn
 from ._runs import Run, open_run
 
 _MODEL_COLUMN = "nmodel"

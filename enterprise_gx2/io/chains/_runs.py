@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ChainError, listing, warn
+from ...base import Array, ChainError, listing, warn
+from .._files import refuse_pickle
 from ._binary_tables import BinaryTable, array_table, core_table, feather_table, mapping_table, numpy_table
-from ._files import refuse_pickle
 from ._text_table import TextTable, read_names
 
 Table = TextTable | BinaryTable

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ChainError, warn
-from ._files import open_text
+from ...base import Array, ChainError, warn
+from .._files import open_text
 
 _BLOCK_CHARACTERS = 4_000_000
 _SAMPLED_LINES = 50

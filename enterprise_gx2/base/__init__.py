@@ -1,0 +1,42 @@
+"""What every folder uses: the errors and warnings, the limits, array types and hashes.
+
+It knows nothing of pulsars or files.
+"""
+
+from ._arrays import Array, Seed, blocks
+from ._digest import digest
+from ._errors import (
+    AccuracyWarning,
+    ChainError,
+    InputError,
+    InputWarning,
+    ModelError,
+    WorkerError,
+    counted,
+    listing,
+    logged_warnings,
+    require_count,
+    warn,
+)
+from ._limits import check_array_size, check_dense_size, check_weight_count
+
+__all__ = [
+    "AccuracyWarning",
+    "Array",
+    "ChainError",
+    "InputError",
+    "InputWarning",
+    "ModelError",
+    "Seed",
+    "WorkerError",
+    "blocks",
+    "check_array_size",
+    "check_dense_size",
+    "check_weight_count",
+    "counted",
+    "digest",
+    "listing",
+    "logged_warnings",
+    "require_count",
+    "warn",
+]
