@@ -23,6 +23,7 @@ from .filters import (
     unpadded_coordinates,
     warn_if_inaccurate,
 )
+from .likelihood import null_loglikelihood
 from .reduction import ReducedArray, to_dense
 from .results import Correlations, PValue, RocCurve, keeps_warnings
 
@@ -130,6 +131,10 @@ class DetectionStatistic:
             settings=self._array.settings(rtol=rtol),
             fingerprint=self.fingerprint,
         )
+
+    def loglikelihood(self, params: Params) -> float:
+        """The natural logarithm of the null model's likelihood at `params`, up to a constant."""
+        return null_loglikelihood(self._array.whitened(params))
 
     def compress(self, params: Params) -> tuple[Array, Array]:
         """ỹ of shape (modes,), which is N(0, I) under the null, and Q̃ of shape (modes, modes), with Tr Q̃² = 1/2."""

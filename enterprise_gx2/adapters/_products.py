@@ -89,6 +89,8 @@ def fourier_array(
         log10_amplitude=lambda values: float(values[-1]),
         orf_function=orf if callable(orf) else None,
         paired=True,
+        common_name="gw",
+        frequencies=np.arange(1, components + 1) / span,
     )
 
 

@@ -18,9 +18,12 @@ from ._errors import (
     require_count,
     warn,
 )
-from ._limits import check_array_size, check_dense_size, check_weight_count
+from ._limits import MAX_DRAWS, MAX_FREQUENCIES, MAX_SCRAMBLES, check_array_size, check_dense_size, check_weight_count
 
 __all__ = [
+    "MAX_DRAWS",
+    "MAX_FREQUENCIES",
+    "MAX_SCRAMBLES",
     "AccuracyWarning",
     "Array",
     "ChainError",

@@ -68,10 +68,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def require_count(name: str, value: object, least: int = 1) -> int:
+def require_count(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     """`value` as an int. Floats such as 1e6 pass if they are whole."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} is past its limit of {most:,}; got {int(value):,}. Ask for fewer.")
     return int(value)

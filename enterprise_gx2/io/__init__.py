@@ -3,10 +3,11 @@
 A reader gives the right values or an error that names the file and the cause. A failed write loses nothing.
 """
 
-from ._files import PathLike, check_writable, write_atomically
+from ._files import PathLike
 from ._noise import load_noise, read_parameters, uses_tnequad
 from ._pulsars import load_pulsars
 from ._records import package_versions, read_record, write_record
+from ._writing import check_writable, write_atomically
 from .chains import Chain, load_chain
 
 __all__ = [

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..base import InputError
 from ..version import __version__
-from ._files import PathLike, write_atomically
+from ._files import PathLike
+from ._writing import write_atomically
 
 FORMAT_VERSION = 1
 _FORMAT = "enterprise_gx2"

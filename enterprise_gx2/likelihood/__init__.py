@@ -4,5 +4,6 @@ NumPy and SciPy only.
 """
 
 from ._maximum import Fitter
+from ._null import null_loglikelihood
 
-__all__ = ["Fitter"]
+__all__ = ["Fitter", "null_loglikelihood"]

@@ -12,13 +12,14 @@ from ._orfs import NAMED_ORFS, coincident_pair, orf_matrix, orf_name, pair_matri
 from ._parameters import Parameters, checked_rename, element_names
 from ._spectra import Spectra, Spectrum, fixed_spectrum, power_law
 from ._whiten import null_cholesky
-from ._whitened import WhitenedArray
+from ._whitened import Coupling, WhitenedArray
 
 __all__ = [
     "NAMED_ORFS",
     "ArrayModel",
     "CommonProcess",
     "CompressedPulsar",
+    "Coupling",
     "DenseForm",
     "Form",
     "KroneckerForm",

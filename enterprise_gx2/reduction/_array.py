@@ -39,6 +39,15 @@ class ReducedArray:
     # Whether the first common change has a sine and a cosine column for each frequency, in that order.
     paired: bool = False
     dstype: str = "DFCC"
+    # The process whose correlations are tested, and its frequencies in Hz if it is `paired`, shape (frequencies,).
+    common_name: str | None = None
+    frequencies: Array | None = None
+    # One spectrum that is `supplied`, by its index, at given values and without any work on TOAs.
+    supplied_spectrum: Callable[[int, Array], Array] | None = None
+    # The log density of the null's priors, up to a constant. None stands for uniform priors.
+    log_prior: Callable[[Array], float] | None = None
+    # Parameters that only one hypothesis samples, or to which the two give different priors.
+    unshared: tuple[str, ...] = ()
 
     @cached_property
     def fingerprint(self) -> str:

@@ -20,6 +20,8 @@ class CompressedPulsar:
 
     factor: Array
     data: Array
+    # The part of the log likelihood that compression took out. It may be left at 0 where it never varies.
+    log_norm: float = 0.0
 
 
 def _triangle(matrix: Array) -> Array:

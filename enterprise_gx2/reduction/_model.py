@@ -100,11 +100,13 @@ class ArrayModel:
         starts, sources, targets = self._layout
         deviations = np.sqrt(np.bincount(targets, priors.flat[sources], starts[-1]))
         extra: dict[int, list[tuple[Array, Array]]] = {a: [] for a in range(len(pulsars))}
-        for process in self.b0_own if priors.matrices else ():
-            if process.spectrum in priors.matrices:
-                extra[process.pulsar].append((process.columns, priors[process.spectrum]))
-        for a in extra if b0_common else ():
-            extra[a] += [(c.columns, c.orf[a, a] * c.prior) for c in b0_common]
+        if priors.matrices:
+            for process in self.b0_own:
+                if process.spectrum in priors.matrices:
+                    extra[process.pulsar].append((process.columns, priors[process.spectrum]))
+        for coupling in b0_common:
+            for a in extra:
+                extra[a].append((coupling.columns, coupling.orf[a, a] * coupling.prior))
 
         def cholesky(a: int) -> Array:
             factor = pulsars[a].factor
@@ -125,7 +127,16 @@ class ArrayModel:
         own = [(p.pulsar, p.columns, p.sign * priors[p.spectrum]) for p in self.delta_b_own]
         signal = self._couplings(self.delta_b_common, priors, sample)
         rows = np.array([len(pulsar.data) for pulsar in pulsars])
-        return WhitenedArray(factors, data, rows, cholesky, signal, own, [c.cross_only() for c in b0_common])
+        return WhitenedArray(
+            factors=factors,
+            pulsar_data=data,
+            rows=rows,
+            pulsars=pulsars,
+            cholesky=cholesky,
+            signal=signal,
+            own=own,
+            null=[coupling.cross_only() for coupling in b0_common],
+        )
 
 
 class _Priors:

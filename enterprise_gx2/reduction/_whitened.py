@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from ..base import Array, InputError, ModelError, check_dense_size
-from ._compress import covariance_root
+from ._compress import CompressedPulsar, covariance_root
 from ._forms import DenseForm, Form, KroneckerForm
 
 
@@ -35,6 +35,7 @@ class WhitenedArray:
     factors: Array  # (pulsars, modes, signal_columns)
     pulsar_data: Array  # (pulsars, modes)
     rows: Array  # the length of each pulsar's compressed data
+    pulsars: list[CompressedPulsar]  # before whitening
     cholesky: Callable[[int], Array]  # of a pulsar's null covariance, on those data
     signal: list[Coupling]
     own: list[tuple[int, Array, Array]]  # further same-pulsar differences: pulsar, columns, prior
@@ -107,6 +108,10 @@ class WhitenedArray:
                 "The null covariance is not positive definite at these parameters. "
                 "Check the correlation pattern of the null model's common processes."
             ) from None
+
+    def null_log_determinant(self) -> float:
+        """ln det of the covariance of `pulsar_data`, which is 0 for an uncorrelated null."""
+        return 2 * float(np.log(self._null_cholesky.diagonal()).sum()) if self.null else 0.0
 
     def _decorrelate(self, array: Array) -> Array:
         return sl.solve_triangular(self._null_cholesky, array, lower=True) if self.null else array
