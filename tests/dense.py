@@ -27,6 +27,15 @@ def covariance(pta, params):
     return total, timing, np.concatenate([r - d for r, d in zip(residuals, pta.get_delay(params), strict=True)])
 
 
+def loglikelihood(pta, params):
+    """The Gaussian log density of the residuals outside the timing model, up to a constant."""
+    total, timing, residuals = covariance(pta, params)
+    outside = sl.block_diag(*(sl.null_space((m / np.maximum(np.linalg.norm(m, axis=0), 1e-300)).T) for m in timing))
+    lower = np.linalg.cholesky(outside.T @ total @ outside)
+    whitened = np.linalg.solve(lower, outside.T @ residuals)
+    return -0.5 * whitened @ whitened - np.log(lower.diagonal()).sum()
+
+
 class Reference:
     def __init__(self, null, signal, params):
         (first, timing, residuals), (second, _, _) = covariance(null, params), covariance(signal, params)

@@ -8,6 +8,7 @@ import scipy.linalg as sl
 
 from ..base import Array, ModelError, check_array_size, check_dense_size, digest, listing, require_count
 from ..reduction import (
+    Amplitude,
     ArrayModel,
     CommonProcess,
     CompressedPulsar,
@@ -86,7 +87,7 @@ def fourier_array(
         tuple(names),
         positions,
         digest([*names, positions, grams, projections, np.array([span, components])], [correlations]),
-        log10_amplitude=lambda values: float(values[-1]),
+        log10_amplitude=Amplitude(place=len(parameters.names) - 1),
         orf_function=orf if callable(orf) else None,
         paired=True,
         common_name="gw",

@@ -4,6 +4,7 @@ An adapter compresses each pulsar once. At each sample `ArrayModel.at` then whit
 which gives ỹ and the whitened difference B between the hypotheses. NumPy and SciPy only.
 """
 
+from ._amplitude import Amplitude
 from ._array import ReducedArray
 from ._compress import CompressedPulsar, compress, covariance_root, from_products, projector
 from ._forms import DenseForm, Form, KroneckerForm, to_dense, zero_own_blocks
@@ -16,6 +17,7 @@ from ._whitened import Coupling, WhitenedArray
 
 __all__ = [
     "NAMED_ORFS",
+    "Amplitude",
     "ArrayModel",
     "CommonProcess",
     "CompressedPulsar",

@@ -32,31 +32,42 @@ def _triangle(matrix: Array) -> Array:
     return np.triu(packed[: matrix.shape[1]])
 
 
-def _marginalise(small: Array, timing: int, fixed: int, varying: int) -> tuple[Array, Array]:
-    """Reduce [timing | fixed | varying | data] to the factor and what becomes of the data columns."""
+def _marginalise(small: Array, timing: int, fixed: int) -> tuple[Array, float]:
+    """The triangle of what follows [timing | fixed] in `small`, and half the log determinant of those columns."""
+    log_volume = 0.0
     if timing:
         # Design matrices span twenty decades, so rank has a meaning only between unit columns.
         norms = np.linalg.norm(small[:, :timing], axis=0)
-        left, singular, _ = sl.svd(small[:, :timing] / np.where(norms > 0, norms, 1), lapack_driver="gesvd")
+        norms[norms == 0] = 1
+        left, singular, _ = sl.svd(small[:, :timing] / norms, lapack_driver="gesvd")
         rank = np.count_nonzero(singular > _EPS * max(timing, 50) * singular.max(initial=0.0))
+        log_volume = np.log(singular[:rank]).sum() + np.log(norms).sum()
         small = left[:, rank:].T @ small[:, timing:]
     # A unit prior on a coefficient is one more measurement of it, with value 0.
-    small = _triangle(np.vstack([small, np.eye(fixed, small.shape[1])]))[fixed : fixed + varying, fixed:][::-1]
-    return np.asfortranarray(small[:, :varying]), small[:, varying:].copy()
+    small = _triangle(np.vstack([small, np.eye(fixed, small.shape[1])]))
+    return small[fixed:, fixed:], float(log_volume + np.log(np.abs(small.diagonal()[:fixed])).sum())
 
 
 def compress(whitened: Array, timing: int, fixed: int) -> CompressedPulsar:
     """`whitened` is (TOAs, columns): improper-prior columns, unit-prior columns, the others, and the data."""
-    factor, data = _marginalise(_triangle(whitened), timing, fixed, whitened.shape[1] - timing - fixed - 1)
-    return CompressedPulsar(factor, data[:, 0])
+    small, log_volume = _marginalise(_triangle(whitened), timing, fixed)
+    varying = small.shape[1] - 1
+    kept, dropped = small[:varying][::-1], small[varying:, -1]
+    log_norm = float(-0.5 * dropped @ dropped - log_volume)
+    return CompressedPulsar(np.asfortranarray(kept[:, :-1]), kept[:, -1].copy(), log_norm)
 
 
-def projector(whitened: Array, timing: int, fixed: int) -> tuple[Array, Array]:
-    """As `compress` without a data column: the factor, and the (rows, TOAs) map from whitened residuals to data."""
+def projector(whitened: Array, timing: int, fixed: int) -> tuple[Array, Array, Array]:
+    """As `compress` without a data column: the factor, and two maps from whitened residuals.
+
+    The first gives the data. The second gives the part of the residuals that the marginalised columns explain.
+    """
     basis, small = sl.qr(whitened, mode="economic")
     varying = whitened.shape[1] - timing - fixed
-    factor, rotation = _marginalise(np.hstack([small, np.eye(len(small))]), timing, fixed, varying)
-    return factor, rotation @ basis.T
+    reduced, _ = _marginalise(np.hstack([small, np.eye(len(small))]), timing, fixed)
+    kept, rest = reduced[:varying][::-1], reduced[:, varying:]
+    explained = (np.eye(len(small)) - rest.T @ rest) @ basis.T
+    return np.asfortranarray(kept[:, :varying]), kept[:, varying:] @ basis.T, np.vstack([basis.T, explained])
 
 
 def from_products(gram: Array, projection: Array, name: str) -> CompressedPulsar:

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 from arrays import SPAN, YEAR, common, draw, noise_of, power_law, pta, red, white
-from dense import Reference
+from dense import Reference, loglikelihood
 from enterprise.signals import deterministic_signals, gp_bases, gp_priors, gp_signals, parameter, selections, utils
 from enterprise_extensions import chromatic, gp_kernels, model_orfs, models
 
@@ -220,6 +220,18 @@ def test_correlated_null(psrs, case):
     assert_matches(stat, lambda: build(psrs), FILTERS[:3])
     with pytest.raises(gx.ModelError, match="NPMV needs a null without correlations"):
         stat.with_dstype("NPMV")
+
+
+@pytest.mark.parametrize("case", [*CASES, *CORRELATED_NULLS])
+def test_loglikelihood_follows_enterprise(psrs, case, monkeypatch):
+    monkeypatch.setattr(np, "in1d", np.isin, raising=False)  # ENTERPRISE calls it on 2-D priors.
+    build = {**CASES, **CORRELATED_NULLS}[case]
+    ptas = build(psrs)
+    stat, points = gx.DetectionStatistic(*ptas), [draw(*ptas, seed=seed) for seed in range(3)]
+    # ENTERPRISE's own likelihood fails on these, so the dense matrices stand in.
+    broken = case in ("block", "degenerate_timing", "without_information")
+    theirs = [loglikelihood(build(psrs)[0], p) if broken else build(psrs)[0].get_lnlikelihood(p) for p in points]
+    assert np.ptp(np.subtract([stat.loglikelihood(params) for params in points], theirs)) < 1e-5
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -142,6 +142,9 @@ class _Assembly:
         pulsars = {a: reducer.reduce(values) for a, reducer in enumerate(self.reducers) if reducer.varies}
         return Sample(values, {i: process.prior(values) for i, process in self._supplied}, orfs, pulsars)
 
+    def supplied_spectrum(self, index: int, values: Array) -> Array:
+        return dict(self._supplied)[index].prior(values)
+
     def compress_residuals(self, residuals: Sequence[Array]) -> tuple[CompressedPulsar, ...]:
         return tuple(reducer.reduce_other(r) for reducer, r in zip(self.reducers, residuals, strict=True))
 
@@ -185,6 +188,7 @@ def enterprise_array(
     parameters, tested = priors.parameters, difference.common[0][1] if difference.common else None
     amplitude = None if tested is None else tested.first.signal.log10_amplitude
     prior = None if tested is None else tested.first.prior(priors.probes[0])
+    paired = tested is not None and prior is not None and tested.paired and np.array_equal(prior[::2], prior[1::2])
     return ReducedArray(
         assembly.model,
         parameters,
@@ -200,5 +204,10 @@ def enterprise_array(
         compress_residuals=assembly.compress_residuals,
         orf_function=hypothesis if len(ptas) == 1 and callable(hypothesis) else None,
         varying_pulsars=tuple(reducer.name for reducer in assembly.reducers if reducer.varies),
-        paired=tested is not None and prior is not None and tested.paired and np.array_equal(prior[::2], prior[1::2]),
+        paired=paired,
+        common_name=None if tested is None else str(tested.first.signal.original.signal_id),
+        frequencies=tested.first.signal.labels[::2] if tested is not None and paired else None,
+        supplied_spectrum=assembly.supplied_spectrum,
+        log_prior=None if priors.null_is_uniform else priors.null_log_density,
+        unshared=priors.unshared,
     )

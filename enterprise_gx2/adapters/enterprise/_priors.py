@@ -1,6 +1,6 @@
 """The sampled parameters of ENTERPRISE PTAs: names, bounds and prior draws."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,6 +27,29 @@ def constants_of(signal: Any) -> dict[str, Any]:
     """The Constants of a signal, by name."""
     sampled = {parameter.name for parameter in signal.params}
     return {p.name: p.value for p in signal._params.values() if p.name not in sampled}
+
+
+def plain(value: Any) -> Hashable:
+    """A stand-in for a function's argument that can be compared and hashed."""
+    if isinstance(value, int | float | np.number | np.ndarray):
+        return np.shape(value), np.asarray(value).astype(complex).tobytes()
+    return repr(value)
+
+
+def code_of(function: Any) -> Hashable:
+    """What an ENTERPRISE Function computes, apart from its inputs."""
+    code = function._func.__wrapped__
+    code = getattr(code, "__wrapped__", code)
+    if getattr(code, "__closure__", True) is None:  # Then a copy of the same definition is the same function.
+        return code.__code__, repr(code.__defaults__)
+    return code
+
+
+def _is_uniform(parameter: Any) -> bool:
+    from enterprise.signals.parameter import UniformPrior
+
+    prior = getattr(parameter, "prior", None)
+    return prior is not None and prior._func.__wrapped__ is UniformPrior and not prior.params
 
 
 class Priors:
@@ -58,6 +81,15 @@ class Priors:
             constants=_checked_constants(ptas),
             signal_only=frozenset(e for name, group in elements.items() if name not in null_names for e in group),
         ).fixing({self._rename.get(name, name): value for name, value in (fixed or {}).items()})
+        self._null = sampled[0]
+        self.null_is_uniform = all(_is_uniform(parameter) for parameter in self._null)
+        recipes = [{self.chain_name(p): self._recipe(p) for p in group} for group in sampled]
+        self.unshared = tuple(
+            element
+            for name, group in elements.items()
+            if recipes[0].get(name) != recipes[-1].get(name)
+            for element in group
+        )
         # Points at which models are compared and verified.
         self.probes = [self._draw_one(seed, strict=False) for seed in range(_PROBES)]
 
@@ -72,6 +104,24 @@ class Priors:
     def places(self, parameter: Any) -> list[int]:
         """Where an ENTERPRISE parameter sits in the vector."""
         return self._places[self.chain_name(parameter)]
+
+    def _recipe(self, parameter: Any) -> Hashable:
+        """Equal for equal priors."""
+
+        def of_function(function: Any) -> Hashable:
+            inputs = {key: plain(value) for key, value in function._defaults.items()}
+            for key, inner in function._params.items():
+                inputs[key] = plain(inner.value) if hasattr(inner, "value") else self.chain_name(inner)
+            inputs |= {key: of_function(inner) for key, inner in function._funcs.items()}
+            return code_of(function), frozenset(inputs.items())
+
+        return of_function(parameter.prior if hasattr(parameter, "prior") else parameter.logprior)
+
+    def null_log_density(self, values: Array) -> float:
+        """The log density of the null's priors, which is -inf outside them."""
+        params = {p.name: values[self.places(p)] if p.size else float(values[self.places(p)[0]]) for p in self._null}
+        with np.errstate(divide="ignore"):
+            return float(sum(np.sum(parameter.get_logpdf(params=params)) for parameter in self._null))
 
     def _draw_one(self, seed: int, strict: bool) -> Array:
         from enterprise.signals.parameter import sample

@@ -135,6 +135,10 @@ class Pulsar:
     def delay(self, values: Array) -> Array:
         return np.sum([np.zeros(len(self.residuals)), *(s.call("get_delay", values) for s in self._delays)], axis=0)
 
+    def log_signal_prior(self, values: Array) -> float:
+        """What signals add to ENTERPRISE's likelihood by themselves, as the wideband timing model does."""
+        return float(sum(signal.call("get_logsignalprior", values) for signal in self._delays))
+
     def digest(self) -> str:
         reference = self._probes[0]
         timing = self.timing(reference)

@@ -1,6 +1,7 @@
 """Steps 1 to 2b for one ENTERPRISE pulsar, redoing per sample only what has sampled parameters."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -58,18 +59,25 @@ class Reducer:
         return whitened, timing.shape[1], sum(part.shape[1] for part in fixed)
 
     @cached_property
-    def _projector(self) -> tuple[Array, Array]:
+    def _projector(self) -> tuple[Array, Array, Array]:
         return projector(*self._whitened(self._reference))
 
     def _project(self, residuals: Array, values: Array) -> CompressedPulsar:
-        factor, mapping = self._projector
-        data = (residuals - self._pulsar.delay(values))[:, None]
-        return CompressedPulsar(factor, mapping @ self._pulsar.white.whiten(data, values)[:, 0])
+        factor, mapping, explaining = self._projector
+        whitened = self._pulsar.white.whiten((residuals - self._pulsar.delay(values))[:, None], values)[:, 0]
+        data, (within, explained) = mapping @ whitened, np.split(explaining @ whitened, 2)
+        dropped = whitened @ whitened - within @ explained - data @ data
+        return CompressedPulsar(factor, data, float(-0.5 * dropped + self._pulsar.log_signal_prior(values)))
 
     def reduce(self, values: Array) -> CompressedPulsar:
         if self.varies and not self._factor_varies:
             return self._project(self._pulsar.residuals, values)
-        return compress(*self._whitened(values, self._pulsar.residuals - self._pulsar.delay(values)))
+        pulsar = self._pulsar
+        reduced = compress(*self._whitened(values, pulsar.residuals - pulsar.delay(values)))
+        if not self.varies:
+            return replace(reduced, log_norm=0.0)
+        log_norm = reduced.log_norm - 0.5 * pulsar.white.log_determinant(values) + pulsar.log_signal_prior(values)
+        return replace(reduced, log_norm=log_norm)
 
     def reduce_other(self, residuals: Array) -> CompressedPulsar:
         """The same model on other residuals, for a pulsar that does not vary."""

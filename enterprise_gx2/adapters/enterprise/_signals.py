@@ -11,18 +11,13 @@ from typing import Any
 import numpy as np
 
 from ...base import Array, ModelError
-from ...reduction import pair_matrix
-from ._priors import Priors, constants_of
+from ...reduction import Amplitude, pair_matrix
+from ._priors import Priors, code_of, constants_of, plain
 
 
 def _rng_position() -> tuple[bytes, int]:
     state: Any = np.random.get_state()
     return state[1].tobytes(), state[2]
-
-
-def _plain(value: Any) -> Hashable:
-    array = np.asarray(value) if isinstance(value, int | float | np.number | np.ndarray) else None
-    return repr(value) if array is None else (array.shape, array.astype(complex).tobytes())
 
 
 class Signal:
@@ -117,15 +112,12 @@ class Signal:
 
     def _recipe(self, function: Any, given: int) -> Hashable:
         """An ENTERPRISE Function's code and inputs. It is called with `given` positional arguments."""
-        code, pulsar = function._func.__wrapped__, function._psr
-        code = getattr(code, "__wrapped__", code)
-        if getattr(code, "__closure__", True) is None:  # Then a copy of the same definition is the same function.
-            code = code.__code__, repr(code.__defaults__)
+        code, pulsar = code_of(function), function._psr
         # ENTERPRISE fills other arguments from the pulsar, as it does `name` for a dropout spectrum.
         unset = [name for name in function.func_args[given:] if name not in function.func_kwargs]
         personal = pulsar is not None and any(name == "psr" or hasattr(pulsar, name) for name in unset)
-        inputs = {key: _plain(value) for key, value in function._defaults.items()}
-        inputs |= {key: tuple(self.places([p.name])) or _plain(p.value) for key, p in function._params.items()}
+        inputs = {key: plain(value) for key, value in function._defaults.items()}
+        inputs |= {key: tuple(self.places([p.name])) or plain(p.value) for key, p in function._params.items()}
         inputs |= {key: self._recipe(inner, 0) for key, inner in function._funcs.items()}
         return code, personal and pulsar.name, frozenset(inputs.items())
 
@@ -162,12 +154,17 @@ class Signal:
         function, params = self.original._orf, self.params(values)
         return pair_matrix(lambda a, b: function(a, b, params=params), positions)
 
-    def log10_amplitude(self, values: Array) -> float | None:
+    @property
+    def log10_amplitude(self) -> Amplitude | None:
+        """None if the spectrum has no single amplitude."""
         function = self.prior_functions[0]
+        value = function._defaults.get("log10_A")
         if "log10_A" in function._params:
-            return float(self.params(values)[function._params["log10_A"].name])
-        amplitude = function._defaults.get("log10_A")
-        return None if amplitude is None else float(amplitude)
+            name = function._params["log10_A"].name
+            if places := self.places([name]):
+                return Amplitude(place=places[0]) if len(places) == 1 else None
+            value = self._constants[name]
+        return None if value is None or np.size(value) != 1 else Amplitude(value=float(np.ravel(value)[0]))
 
     def check_cross_prior(self, other: "Signal", values: Array, expected: Array) -> None:
         """A subclass may override what `prior` and `orf` read, so compare them with its public answer."""

@@ -51,6 +51,11 @@ class WhiteNoise:
             return columns / np.sqrt(toas)[:, None]
         return np.asarray(FastShermanMorrison(epochs, self.epochs, toas).sqrtsolve(np.ascontiguousarray(columns)))
 
+    def log_determinant(self, values: Array) -> float:
+        toas, epochs = self.variances(values)
+        weights = np.array([np.sum(1 / toas[members]) for members in self.epochs])
+        return float(np.log(toas).sum() + np.log1p(epochs * weights).sum())
+
     def summary(self, values: Array) -> Array:
         """Per TOA: the logarithms of its variance and of its ECORR, and the first TOA of its epoch."""
         toas, epochs = self.variances(values)
