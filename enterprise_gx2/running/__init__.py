@@ -5,14 +5,19 @@ It knows nothing of pulsars. A task is a function from plain input to a row of n
 
 from ._averages import autocorrelation_time, binomial_interval, carriers, standard_error
 from ._checkpoint import resolve_seed
-from ._runner import Resources, Work, run, single_thread
+from ._progress import progress_of
+from ._runner import run
+from ._work import ChainRows, Resources, Work
+from ._worker import single_thread
 
 __all__ = [
+    "ChainRows",
     "Resources",
     "Work",
     "autocorrelation_time",
     "binomial_interval",
     "carriers",
+    "progress_of",
     "resolve_seed",
     "run",
     "single_thread",

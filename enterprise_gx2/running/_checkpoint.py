@@ -51,6 +51,11 @@ class Checkpoint:
                 )
             self.values, self.done = saved["values"], saved["done"]
 
+    def remedy(self) -> str:
+        if self.path is None:
+            return "Run again with a checkpoint to keep finished work"
+        return f"Run again to continue from {self.path}"
+
     def record(self, tasks: Array, values: Array) -> None:
         self.values[tasks] = values
         self.done[tasks] = True

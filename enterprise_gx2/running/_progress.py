@@ -1,28 +1,90 @@
-"""A progress bar that suits terminals, notebooks and batch logs."""
+"""A progress bar that suits terminals, notebooks and batch logs, and never stops a run."""
 
 import sys
+import time
 import warnings
-from typing import Any
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import suppress
+from typing import Any, TypeVar
+
+_SILENT_SECONDS = 3.0
+_LOG_SECONDS = 30.0
+_SET_UP_LOG_SECONDS = 10.0
+
+_Item = TypeVar("_Item")
 
 
-class _Lines:
-    """In a log file a bar cannot redraw itself, so each update gets a line."""
+class _StandardError:
+    """Standard error, which may be closed or full. In a log a bar cannot redraw itself, so each update gets a line."""
+
+    def __init__(self, lines: bool) -> None:
+        self._lines = lines
 
     def write(self, text: str) -> None:
-        if text.strip():
-            print(text.strip(), file=sys.stderr, flush=True)
+        if self._lines:
+            text = f"{text.strip()}\n" if text.strip() else ""
+        with suppress(OSError, ValueError, AttributeError):
+            sys.stderr.write(text)
+            sys.stderr.flush()
 
     def flush(self) -> None:
         pass
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.stderr, name)  # tqdm asks for the encoding and the terminal's width.
 
-def progress_bar(total: int, done: int, unit: str, shown: bool) -> Any:
+
+def _in_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (ValueError, AttributeError):
+        return False
+
+
+def _bar(*, total: int | None, unit: str, title: str | None, log_seconds: float, **options: Any) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Without ipywidgets, tqdm warns and falls back to a text bar.
         from tqdm.auto import tqdm
 
-    options: dict[str, Any] = {}
-    if "ipykernel" not in sys.modules and not (sys.stderr and sys.stderr.isatty()):
+    if _in_terminal():
+        options.update(file=_StandardError(lines=False), dynamic_ncols=True)
+    elif "ipykernel" not in sys.modules:
         layout = "{n_fmt}/{total_fmt} {unit}s, {elapsed} elapsed, {remaining} left"
-        options = {"file": _Lines(), "mininterval": 30, "maxinterval": 300, "bar_format": layout}
-    return tqdm(total=total, initial=done, unit=unit, disable=not shown, smoothing=0, **options)
+        options.update(
+            file=_StandardError(lines=True),
+            mininterval=log_seconds,
+            maxinterval=10 * log_seconds,
+            bar_format="{desc}: " + layout if title else layout,
+        )
+    return tqdm(total=total, unit=unit, desc=title, smoothing=0, **options)
+
+
+def progress_bar(total: int, done: int, unit: str, *, shown: bool, title: str | None = None) -> Any:
+    return _bar(total=total, unit=unit, title=title, log_seconds=_LOG_SECONDS, initial=done, disable=not shown)
+
+
+def progress_of(items: Iterable[_Item], label: str, *, unit: str = "step", shown: bool = True) -> Iterator[_Item]:
+    """Go through the steps of a set-up, and show progress once they have taken three seconds.
+
+    Args:
+        items: the steps. If they have a length, the time left is shown too.
+        label: what is being done, such as "Reducing pulsars".
+        unit: what one item is called.
+        shown: False keeps it silent throughout.
+
+    Yields:
+        The items, unchanged.
+    """
+    start = time.monotonic()
+    total = len(items) if isinstance(items, Sized) else None
+    bar = None
+    try:
+        for done, item in enumerate(items, start=1):
+            yield item
+            if bar is not None:
+                bar.update()
+            elif shown and done != total and time.monotonic() - start >= _SILENT_SECONDS:
+                bar = _bar(total=total, unit=unit, title=label, log_seconds=_SET_UP_LOG_SECONDS, initial=done)
+    finally:
+        if bar is not None:
+            bar.close()
