@@ -1,8 +1,10 @@
 """Chains, as the field's samplers write them.
 
-A source is recognised as a run with named columns, and is then burnt, thinned and joined in blocks.
+A source is recognised as a run with named columns. Its rows are then burnt, weighted, thinned and joined. The numbers
+are read in blocks, and only the rows that were chosen are kept.
 """
 
-from ._chain import Chain, load_chain
+from ._chain import Chain
+from ._loading import load_chain
 
 __all__ = ["Chain", "load_chain"]

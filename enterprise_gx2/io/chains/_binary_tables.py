@@ -3,13 +3,14 @@
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from ...base import Array, ChainError, InputError, blocks
+from ...base import Array, ChainError, InputError, blocks, warn
+from ._walkers import walkers_come_first
 
 
 @dataclass(frozen=True)
@@ -18,8 +19,11 @@ class BinaryTable:
     columns: int
     header: list[str] | None
     blocks: Callable[[], Iterator[Array]]
+    walkers: int | None = None
 
     def locate(self, row: int) -> str:
+        if self.walkers:
+            return f"step {row // self.walkers}, walker {row % self.walkers}"
         return f"row {row}"
 
 
@@ -46,8 +50,19 @@ def array_table(array: Any, label: str, header: list[str] | None = None) -> Bina
     if getattr(getattr(array, "dtype", None), "names", None):
         return columns_table([(name, array[name]) for name in array.dtype.names], label)
     values = _real(array, label)
+    if values.ndim == 3:
+        steps, walkers, columns = values.shape
+        if walkers_come_first(values):
+            warn(
+                f"{label} is read as {steps} steps of {walkers} walkers, but its second axis looks like time. If its "
+                "shape is (walkers, steps, parameters), swap the first two axes, or burn-in and errors will be wrong."
+            )
+        return replace(array_table(values.reshape(steps * walkers, columns), label, header), walkers=walkers)
     if values.ndim != 2:
-        raise ChainError(f"{label} has shape {values.shape}; it must be (rows, columns). Pass several runs as a list.")
+        raise ChainError(
+            f"{label} has shape {values.shape}; it must be (rows, columns) or (steps, walkers, columns). "
+            "Pass several runs as a list."
+        )
     return BinaryTable(len(values), values.shape[1], header, lambda: (values[part] for part in blocks(*values.shape)))
 
 

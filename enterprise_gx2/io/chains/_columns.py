@@ -1,0 +1,40 @@
+"""What the names of a chain's columns mean. Samplers differ in letter case, spaces and underscores."""
+
+import re
+from collections.abc import Sequence
+
+MODEL = "nmodel"
+PTMCMC_COLUMNS = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]
+
+# These are matched against names in lower case, without separators.
+LOGLIKELIHOOD = re.compile(r"(ln|log)(l|lik|like|likelihood|likelihoods|likes)")
+WEIGHT = re.compile(r"(posterior|sample|importance)?weights?|wts?|multiplicity")
+LOG_WEIGHT = re.compile(r"(ln|log)(w|wts?|(posterior|sample|importance)?weights?)")
+SERIES = re.compile(r"(chain|walker)(id|index)?")
+_DENSITY = re.compile(r"(minus|neg)?(ln|log)(p|prior|post|posterior|prob|probability|density|like|likelihood)|lp")
+_SAMPLER_STATE = re.compile(
+    r"draw|index|step|iter|iteration|sample|(pt)?chainaccept|accept(prob|ancerate|ancefraction)|diverging"
+    r"|(potential)?energy|n(um)?steps|stepsize|treedepth"
+    r"|(ln|log)(z|zerr|vol|x|lbirth)|nlive|ncall|chi2"
+)
+# No name at all, Stan's own columns, the index of a saved DataFrame, and Cobaya's terms of the posterior.
+_MARKED = re.compile(r"|\w+__|Unnamed: \d+|(minuslogprior|chi2)__.+")
+_NOT_PARAMETERS = (LOGLIKELIHOOD, WEIGHT, LOG_WEIGHT, SERIES, _DENSITY, _SAMPLER_STATE)
+
+
+def has_role(name: str, role: re.Pattern[str]) -> bool:
+    return bool(role.fullmatch(re.sub(r"[\s_.()-]", "", name.lower())))
+
+
+def find_column(header: Sequence[str], role: re.Pattern[str]) -> int | None:
+    return next((index for index, name in enumerate(header) if has_role(name, role)), None)
+
+
+def is_parameter(name: str) -> bool:
+    return name != MODEL and not _MARKED.fullmatch(name) and not any(has_role(name, role) for role in _NOT_PARAMETERS)
+
+
+def plain_name(name: object) -> str:
+    """discovery and ArviZ write vector elements as name[3] or name(30)[3], where ENTERPRISE has name_3."""
+    text = name.decode(errors="replace") if isinstance(name, bytes) else str(name)
+    return re.sub(r"(\(\d+\))?\[(\d+)\]$", r"_\2", text.strip())

@@ -1,0 +1,175 @@
+"""Read a chain: burn each run, select a model, thin and join."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...base import Array, ChainError, listing
+from .._files import PathLike
+from ._chain import Chain
+from ._columns import LOGLIKELIHOOD, find_column
+from ._likelihood import RisingWatch, rounding_of
+from ._runs import Run
+from ._selection import Selection, check_burn, choose_model, select_rows, visited_models
+from ._sources import open_runs
+from ._thinning import series_at, thin
+from ._weights import given_weights
+
+_ROWS_FOR_ROUNDING = 200
+
+
+def _weights_of_each(runs: Sequence[Run], weights: Any) -> Sequence[Array | str | None]:
+    if weights is None or isinstance(weights, str):
+        return [weights] * len(runs)
+    ends = np.cumsum([run.table.rows for run in runs])
+    return np.split(given_weights(weights, int(ends[-1])), ends[:-1])
+
+
+def _shared_names(runs: Sequence[Run]) -> list[str]:
+    names = list(runs[0].parameter_columns)
+    for run in runs[1:]:
+        if odd := sorted(set(names) ^ set(run.parameter_columns)):
+            raise ChainError(f"Only one of {runs[0].label} and {run.label} has {listing(odd)}. Join runs of one model.")
+    return names
+
+
+def _read_rows(selection: Selection, rows: Array, names: list[str], out: Array) -> tuple[Array | None, float]:
+    """Fill `out` with these rising rows of a run. Returns their log likelihoods, and the rounding of those."""
+    run, first_row = selection.run, selection.rows[0]
+    columns = [run.parameter_columns[name] for name in names]
+    likelihood_at = find_column(run.header, LOGLIKELIHOOD)
+    loglikelihood, latest, watch = np.empty(len(rows)), np.empty(0), RisingWatch()
+    for start, block in run.blocks():
+        part = slice(*np.searchsorted(rows, [start, start + len(block)]))
+        chosen = block[rows[part] - start]
+        out[part] = chosen[:, columns]
+        if likelihood_at is not None:
+            loglikelihood[part] = chosen[:, likelihood_at]
+            past_burn = block[max(0, first_row - start) :, likelihood_at]
+            watch.add(past_burn)
+            latest = np.concatenate([latest, past_burn])[-_ROWS_FOR_ROUNDING:]
+    if likelihood_at is None:
+        return None, 0.0
+    if watch.only_rose and selection.weights is None and not run.is_posterior:
+        raise ChainError(
+            f"The rows of {run.label} are in order of rising likelihood and have no weights, so they look like a "
+            "nested sampler's dead points, which are not posterior samples. Add the sampler's weights as a column "
+            "named weight or log_weight, or pass weights=. If the rows are posterior samples that were sorted, give "
+            "each a weight of 1."
+        )
+    if run.loaded is not None:
+        return loglikelihood, run.loaded.loglikelihood_rounding
+    # A few chosen rows alone might end in zeros by chance.
+    return loglikelihood, rounding_of(np.concatenate([loglikelihood, latest]))
+
+
+def _provenance(selections: Sequence[Selection], nmodel: int | None) -> dict[str, Any]:
+    sources, burns, rows = [], [], 0
+    for selection in selections:
+        run = selection.run
+        earlier = run.loaded.provenance if run.loaded is not None else {}
+        first_burn, *other_burns = earlier.get("burn", [0])
+        sources += earlier.get("source", [run.source])
+        burns += [first_burn + selection.burnt, *other_burns]
+        rows += earlier.get("rows", run.table.rows)
+    return {"source": sources, "burn": burns, "model": nmodel, "rows": int(rows)}
+
+
+def _gather(selections: Sequence[Selection], first_rows: Sequence[int], positions: Array, names: list[str]) -> Chain:
+    """The rows at these positions. `first_rows` has the number of each run's first row in the joined source."""
+    values, rows = np.empty((len(positions), len(names))), np.empty(len(positions), int)
+    loglikelihood, roundings = np.full(len(positions), np.nan), []
+    seen = 0
+    for selection, first_row in zip(selections, first_rows, strict=True):
+        part = slice(*np.searchsorted(positions, [seen, seen + len(selection)]))
+        own_rows = selection.rows_at(positions[part] - seen)
+        rows[part] = first_row + own_rows
+        column, rounding = _read_rows(selection, own_rows, names, out=values[part])
+        if column is not None:
+            loglikelihood[part] = column
+            roundings.append(rounding)
+        seen += len(selection)
+    series = series_at(selections, positions)
+    return Chain(
+        names,
+        values,
+        rows,
+        loglikelihood=loglikelihood if roundings else None,
+        loglikelihood_rounding=max(roundings, default=0.0),
+        series=series if np.ptp(series) else None,
+    )
+
+
+def load_chain(
+    source: Any,
+    *,
+    burn: float | None = None,
+    model: int | None = None,
+    samples: int | None = None,
+    names: Sequence[str] | PathLike | None = None,
+    weights: Any = None,
+    allow_pickle: bool = False,
+) -> Chain:
+    """Read a chain, or a list of runs that are each burnt and then joined by name.
+
+    Args:
+        source: a PTMCMCSampler folder, a file, a la_forge Core, a DataFrame, a dict of arrays, or (array, names).
+            An array has shape (rows, columns) or (steps, walkers, columns).
+        burn: a fraction or a number of rows. Where the source tells its walkers or chains apart, it holds for each
+            of them. By default it is a Core's own, 25% for a sampler's raw output and .core files, and otherwise 0.
+            Weighted samples get none by default.
+        model: the nmodel value to keep from a hypermodel chain, after burn-in.
+        samples: keep this many evenly spaced rows. A weighted chain is resampled instead: rows that are drawn
+            several times are kept once, with a larger weight.
+        names: the columns of an array or of a file that has no names, or the path of a file that lists them.
+        weights: an array with a weight for each row of the source, burn-in included, or the name of a column.
+            By default a column with a name such as weight or log_weight is used.
+        allow_pickle: accept a pickled Core, which runs code when loaded.
+
+    Returns:
+        The samples, with their rows, log likelihoods, weights and origin.
+
+    Raises:
+        ChainError: the source is damaged, is no chain, or does not hold posterior samples.
+
+    Examples:
+        >>> chain = gx.load_chain("data/chain", burn=0.5, samples=100)
+        >>> chain
+        Chain(100 samples of 42 parameters)
+        >>> chain.rows[:3].tolist()
+        [800, 808, 816]
+        >>> gx.load_chain({"gw_gamma": [4.0, 4.5], "weight": [1, 3]}).weights.tolist()
+        [0.25, 0.75]
+    """
+    check_burn(burn)
+    runs = open_runs(source, names, allow_pickle)
+    selections = [select_rows(run, burn, own) for run, own in zip(runs, _weights_of_each(runs, weights), strict=True)]
+    shared_names = _shared_names([selection.run for selection in selections])
+    visited = visited_models(selections)
+    nmodel = choose_model(visited, model, runs[0].label)
+    provenance = _provenance(selections, nmodel)
+
+    in_model, first_rows, first_row = [], [], 0
+    for selection in selections:
+        if selection.models is not None:
+            selection = selection.only(selection.models == nmodel)
+        if len(selection):
+            in_model.append(selection)
+            first_rows.append(first_row)
+        first_row += selection.run.table.rows
+
+    positions, kept_weights = thin(in_model, samples, on_one_scale=not isinstance(weights, str | None))
+    chain = _gather(in_model, first_rows, positions, shared_names)
+    loaded = [run.loaded for run in runs if run.loaded is not None]
+    was_selected = len(visited) > 1 or any(earlier.model is not None for earlier in loaded)
+    return replace(
+        chain,
+        rows=np.asarray(source.rows)[chain.rows] if isinstance(source, Chain) else chain.rows,
+        model=nmodel if was_selected else None,
+        weights=kept_weights,
+        nmodel=nmodel,
+        model_requested=model is not None or any(earlier.model_requested for earlier in loaded),
+        provenance=provenance,
+    )
