@@ -2,46 +2,70 @@
 
 import os
 import secrets
+import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from ..base import InputError
 from ._files import PathLike
 
 
-def _temporary(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+def _temporary(target: Path) -> Path:
+    return target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
 
 
 def check_writable(path: PathLike, overwrite: bool) -> Path:
-    """Find out now, and not after the computation, that `path` cannot be written."""
+    """Find out now, and not after the computation, that `path` cannot be written.
+
+    Args:
+        path: a file, or a symbolic link that stands for its target.
+        overwrite: whether the file may exist.
+
+    Returns:
+        `path`, with ~ expanded.
+    """
     path = Path(path).expanduser()
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give a file name.")
-    if path.exists() and not overwrite:
-        raise InputError(
-            f"{path} exists. Choose another name, or pass overwrite=True (on the command line, --overwrite)."
-        )
     try:
-        (trial := _temporary(path)).touch()
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give a file name.")
+        target = Path(os.path.realpath(path))
+        if target.is_symlink() or (path.exists() and not path.is_file()):
+            raise InputError(f"{path} is a device, a pipe or a loop of links. Give the name of an ordinary file.")
+        if path.exists() and not overwrite:
+            raise InputError(
+                f"{path} exists. Choose another name, or pass overwrite=True (on the command line, --overwrite)."
+            )
+        trial = _temporary(target)
+        trial.touch()
         trial.unlink()
     except OSError as cause:
         raise InputError(f"Cannot write {path}: {cause.strerror}. Choose a writable folder that exists.") from cause
     return path
 
 
-def write_atomically(path: PathLike, content: bytes, overwrite: bool) -> None:
-    """The file holds either what it held before or all of `content`."""
+def write_atomically(path: PathLike, content: bytes | memoryview, overwrite: bool) -> None:
+    """Write a file so that it holds either what it held before or all of `content`.
+
+    Args:
+        path: the file. A symbolic link stays, and its target is written.
+        content: the whole file.
+        overwrite: whether to replace an existing file. The new one takes its permissions.
+    """
     path = check_writable(path, overwrite)
-    temporary = _temporary(path)
+    target = Path(os.path.realpath(path))
+    temporary = _temporary(target)
     try:
         with open(temporary, "wb") as file:
+            with suppress(OSError):  # There may be no earlier file, or no permissions on this file system.
+                shutil.copymode(target, temporary)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, path)
+        os.replace(temporary, target)
     except OSError as cause:
         raise InputError(
             f"Cannot write {path}: {cause.strerror}. Free some space, or choose another folder."
         ) from cause
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
