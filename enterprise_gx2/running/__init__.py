@@ -7,19 +7,25 @@ from ._averages import autocorrelation_time, binomial_interval, carriers, standa
 from ._checkpoint import resolve_seed
 from ._progress import progress_of
 from ._runner import run
+from ._streams import SafeStream, write_safely
+from ._termination import Terminated, orderly_termination
 from ._work import ChainRows, Resources, Work
 from ._worker import single_thread
 
 __all__ = [
     "ChainRows",
     "Resources",
+    "SafeStream",
+    "Terminated",
     "Work",
     "autocorrelation_time",
     "binomial_interval",
     "carriers",
+    "orderly_termination",
     "progress_of",
     "resolve_seed",
     "run",
     "single_thread",
     "standard_error",
+    "write_safely",
 ]

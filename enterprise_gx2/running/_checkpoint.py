@@ -1,17 +1,20 @@
 """The finished part of a run, on disk."""
 
+import json
 import time
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..base import Array, InputError, Seed, listing, warn
+from ..base import Array, InputError, Seed, counted, digest, listing, warn
 from ..io import PathLike, check_writable, read_record, write_record
+from ._growth import ChainHistory
+from ._work import Work
 
 _KIND = "checkpoint"
 _SHORTEST_INTERVAL = 1.0  # seconds
+_TIME_PER_SAVING_TIME = 20
 
 
 def _read(path: PathLike | None) -> dict[str, Any] | None:
@@ -19,12 +22,21 @@ def _read(path: PathLike | None) -> dict[str, Any] | None:
         return None
     kind, fields = read_record(path)
     if kind != _KIND:
-        raise InputError(f"{path} is a saved result, not a checkpoint. Give the checkpoint another name.")
+        what = "statistic" if kind == "statistic" else "result"
+        raise InputError(f"{path} is a saved {what}, not a checkpoint. Give the checkpoint another name.")
     return fields
 
 
 def resolve_seed(rng: Seed, checkpoint: PathLike | None) -> int:
-    """One integer that determines a run. An unseeded run that resumes takes it from its checkpoint."""
+    """One integer that determines a run's random numbers.
+
+    Args:
+        rng: an integer, a NumPy Generator, or None for a fresh seed.
+        checkpoint: the run's checkpoint. An unseeded run that resumes takes its seed from there.
+
+    Returns:
+        The seed.
+    """
     if rng is None and (saved := _read(checkpoint)) and "seed" in saved["identity"]:
         return int(saved["identity"]["seed"])
     if isinstance(rng, int | np.integer) and rng >= 0:
@@ -38,20 +50,81 @@ def resolve_seed(rng: Seed, checkpoint: PathLike | None) -> int:
 class Checkpoint:
     """`values` has one row per task and `done` says which are filled. Without a path they stay in memory."""
 
-    def __init__(self, path: PathLike | None, identity: Mapping[str, Any], shape: tuple[int, int]) -> None:
+    def __init__(self, path: PathLike | None, work: Work) -> None:
         self.path = None if path is None else check_writable(path, overwrite=True)
-        self._identity, self._due, self._failed = dict(identity), 0.0, False
-        self.values, self.done = np.full(shape, np.nan), np.zeros(shape[0], bool)
+        self.values = np.full((work.count, work.width), np.nan)
+        self.done = np.zeros(work.count, bool)
+        self._identity = dict(work.identity)
+        self._history = None if path is None or work.chain is None else ChainHistory(work.chain, work.width)
+        self._due = 0.0
+        self._failed = False
         if saved := _read(self.path):
-            theirs = saved["identity"]
-            if changed := [key for key in {**identity, **theirs} if identity.get(key) != theirs.get(key)]:
-                raise InputError(
-                    f"The checkpoint {path} is from another run: it differs in {listing(changed)}. "
-                    "Repeat that run's settings, or give this run another checkpoint."
-                )
-            self.values, self.done = saved["values"], saved["done"]
+            self._resume(saved)
+
+    def _resume(self, saved: dict[str, Any]) -> None:
+        ours = json.loads(json.dumps(self._identity))  # As it would be read back: tuples are lists.
+        theirs = saved["identity"]
+        changed = [key for key in {**ours, **theirs} if ours.get(key) != theirs.get(key)]
+        if self._history is not None and changed == [self._history.chain.key]:
+            if "chain/rows" in saved:
+                self._resume_grown(saved, self._history)
+            else:
+                self._resume_without_rows(saved, self._history)
+        elif changed:
+            raise self._another_run(changed)
+        elif saved["values"].shape != self.values.shape:
+            raise InputError(f"The checkpoint {self.path} is damaged: it has the wrong size. Delete it, and run again.")
+        else:
+            self.values = saved["values"]
+            self.done = saved["done"]
+            if self._history is not None:
+                self._history.resume(saved)
+
+    def _another_run(self, changed: list[str]) -> InputError:
+        return InputError(
+            f"The checkpoint {self.path} is from another run: it differs in {listing(changed)}. "
+            "Repeat that run's settings, or give this run another checkpoint."
+        )
+
+    def _resume_grown(self, saved: dict[str, Any], history: ChainHistory) -> None:
+        if not history.has_new_length(saved) or history.contradicts(saved):
+            raise self._another_run([history.chain.key])
+        before = int(saved["chain/totals"][-1])
+        lengths = f"The chain had {before} rows when {self.path} was written, and has {history.chain.total} now"
+        go_back = f"To finish the earlier run, repeat it on a copy of the chain's first {before} rows"
+        if not history.overlaps(saved):
+            raise InputError(
+                f"{lengths}. None of the rows selected then is selected now, so the checkpoint is of no use here: "
+                f"it is from another run, which differs in {history.chain.key}, or the chain has grown and moved the "
+                f"burn-in and thinning. {go_back}. To use the chain as it is now, give this run another checkpoint."
+            )
+        tasks, values = history.reuse(saved)
+        self.values[tasks] = values
+        self.done[tasks] = True
+        finished = int(saved["done"].sum())
+        if 2 * len(tasks) < min(finished, len(self.done)):
+            warn(
+                f"{lengths}. That moves the burn-in and thinning, so of {counted(finished, 'finished sample')} this "
+                f"run can use {len(tasks)}. The rest stay in the checkpoint. {go_back}. Beside a live sampler, give "
+                "the burn-in as a number of rows and do not thin, or work on a copy."
+            )
+
+    def _resume_without_rows(self, saved: dict[str, Any], history: ChainHistory) -> None:
+        """Format 1 has only one hash of all its samples. It can be recognised if they are the first ones now."""
+        chain = history.chain
+        count = len(saved["done"])
+        if digest([chain.rows[:count], chain.values[:count]]) != saved["identity"].get(chain.key):
+            raise InputError(
+                f"The checkpoint {self.path} is from another run, or its chain has grown: it differs in {chain.key}. "
+                "It is in an older format, which does not record its rows. To finish that run, repeat it on a copy "
+                "of the chain that is cut to the length it had then. To use the chain as it is now, give this run "
+                "another checkpoint."
+            )
+        self.values[:count] = saved["values"]
+        self.done[:count] = saved["done"]
 
     def remedy(self) -> str:
+        """How to go on after an interruption, without a full stop."""
         if self.path is None:
             return "Run again with a checkpoint to keep finished work"
         return f"Run again to continue from {self.path}"
@@ -66,11 +139,14 @@ class Checkpoint:
         if self.path is None or not self.done.any():
             return
         start = time.monotonic()
+        fields = {"identity": self._identity, "values": self.values, "done": self.done}
+        if self._history is not None:
+            fields.update(self._history.fields())
         try:
-            write_record(self.path, _KIND, {"identity": self._identity, "values": self.values, "done": self.done}, True)
+            write_record(self.path, _KIND, fields, overwrite=True)
         except InputError as error:
             if not self._failed:
                 warn(f"{error} The run goes on, and the last checkpoint written is intact.")
             self._failed = True
-        # Saving takes at most a twentieth of the time.
-        self._due = time.monotonic() + max(_SHORTEST_INTERVAL, 20 * (time.monotonic() - start))
+        end = time.monotonic()
+        self._due = end + max(_SHORTEST_INTERVAL, _TIME_PER_SAVING_TIME * (end - start))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base import Array, InputError
 from ._checkpoint import Checkpoint
+from ._termination import stop_if_terminated
 from ._work import Work
 from ._worker import Reply, compute_batch, describe
 
@@ -18,6 +19,7 @@ class Job:
         self.work = work
         self.state = state
         self._bar = bar
+        self.limit = work.count  # Tasks from this one on must wait.
         self.first_seconds: float | None = None
         # The first task also pays for imports and caches, so it is left out of these.
         self.timed_tasks = 0
@@ -29,7 +31,7 @@ class Job:
         return max(seconds or 0.0, _SHORTEST_TASK)
 
     def remaining(self) -> Array:
-        return np.flatnonzero(~self.state.done)
+        return np.flatnonzero(~self.state.done[: self.limit])
 
     def prepare(self, tasks: Array) -> list[Any]:
         return self._apply(self.work.prepare, tasks, tasks.tolist())
@@ -46,6 +48,7 @@ class Job:
         if count:
             self.state.record(tasks[:count], np.array(reply.rows))
             self._bar.update(count)
+        stop_if_terminated()
         if reply.failure is not None:
             raise self._failure(int(tasks[count]), reply.failure)
         if self.first_seconds is None:

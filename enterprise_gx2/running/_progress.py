@@ -4,8 +4,9 @@ import sys
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Sized
-from contextlib import suppress
 from typing import Any, TypeVar
+
+from ._streams import SafeStream
 
 _SILENT_SECONDS = 3.0
 _LOG_SECONDS = 30.0
@@ -14,31 +15,11 @@ _SET_UP_LOG_SECONDS = 10.0
 _Item = TypeVar("_Item")
 
 
-class _StandardError:
-    """Standard error, which may be closed or full. In a log a bar cannot redraw itself, so each update gets a line."""
+class _Lines(SafeStream):
+    """In a log file a bar cannot redraw itself, so each update gets a line."""
 
-    def __init__(self, lines: bool) -> None:
-        self._lines = lines
-
-    def write(self, text: str) -> None:
-        if self._lines:
-            text = f"{text.strip()}\n" if text.strip() else ""
-        with suppress(OSError, ValueError, AttributeError):
-            sys.stderr.write(text)
-            sys.stderr.flush()
-
-    def flush(self) -> None:
-        pass
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(sys.stderr, name)  # tqdm asks for the encoding and the terminal's width.
-
-
-def _in_terminal() -> bool:
-    try:
-        return sys.stderr.isatty()
-    except (ValueError, AttributeError):
-        return False
+    def write(self, text: str) -> int:
+        return super().write(f"{text.strip()}\n") if text.strip() else 0
 
 
 def _bar(*, total: int | None, unit: str, title: str | None, log_seconds: float, **options: Any) -> Any:
@@ -46,12 +27,12 @@ def _bar(*, total: int | None, unit: str, title: str | None, log_seconds: float,
         warnings.simplefilter("ignore")  # Without ipywidgets, tqdm warns and falls back to a text bar.
         from tqdm.auto import tqdm
 
-    if _in_terminal():
-        options.update(file=_StandardError(lines=False), dynamic_ncols=True)
+    if SafeStream(sys.stderr).isatty():
+        options.update(file=SafeStream(sys.stderr), dynamic_ncols=True)
     elif "ipykernel" not in sys.modules:
         layout = "{n_fmt}/{total_fmt} {unit}s, {elapsed} elapsed, {remaining} left"
         options.update(
-            file=_StandardError(lines=True),
+            file=_Lines(sys.stderr),
             mininterval=log_seconds,
             maxinterval=10 * log_seconds,
             bar_format="{desc}: " + layout if title else layout,

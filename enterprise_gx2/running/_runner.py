@@ -1,13 +1,17 @@
 """Run many independent tasks: here, on all cores, or on any executor, with a checkpoint and a progress bar."""
 
 import os
+import sys
 from concurrent import futures
 
 from ..base import Array
 from ._checkpoint import Checkpoint
 from ._dispatch import Dispatch, Shipment, worker_count
 from ._job import Job
+from ._lock import locked
 from ._progress import progress_bar
+from ._streams import write_safely
+from ._termination import Terminated, orderly_termination
 from ._work import Resources, Work
 from ._worker import single_thread, start_worker
 
@@ -61,9 +65,9 @@ def _compute_on_this_machine(job: Job, workers: int | None) -> None:
 
 def _finish(job: Job, resources: Resources) -> None:
     tasks = job.remaining()
-    if len(tasks):
+    if len(tasks) and job.first_seconds is None:
         job.compute_here(tasks[0])  # This finds most mistakes before any worker starts, and sizes the batches.
-    if len(tasks) <= 1:
+    if not len(job.remaining()):
         return
     if (executor := resources.executor) is None:
         _compute_on_this_machine(job, resources.workers)
@@ -75,8 +79,26 @@ def _finish(job: Job, resources: Resources) -> None:
         job.compute_here(task)
 
 
+def _compute_and_save(work: Work, state: Checkpoint, resources: Resources) -> None:
+    bar = progress_bar(work.count, int(state.done.sum()), work.unit, shown=resources.progress, title=work.title)
+    job = Job(work, state, bar)
+    try:
+        with single_thread():
+            if work.after_pilot is not None:
+                job.limit = work.pilot
+                _finish(job, resources)
+                work.after_pilot(state.values[: work.pilot].copy())
+                job.limit = work.count
+            _finish(job, resources)
+    finally:
+        state.save()
+        bar.close()
+
+
 def run(work: Work, resources: Resources) -> Array:
     """Compute every task that the checkpoint does not have.
+
+    SIGTERM saves the checkpoint, says how to continue and raises `Terminated`, unless the program has its own handler.
 
     Args:
         work: the tasks.
@@ -85,12 +107,12 @@ def run(work: Work, resources: Resources) -> Array:
     Returns:
         All rows, shape (count, width). They do not depend on the workers or on interruptions.
     """
-    state = Checkpoint(resources.checkpoint, work.identity, (work.count, work.width))
-    bar = progress_bar(work.count, int(state.done.sum()), work.unit, shown=resources.progress, title=work.title)
-    try:
-        with single_thread():
-            _finish(Job(work, state, bar), resources)
-    finally:
-        state.save()
-        bar.close()
+    with orderly_termination() as handled, locked(resources.checkpoint):
+        state = Checkpoint(resources.checkpoint, work)
+        try:
+            _compute_and_save(work, state, resources)
+        except Terminated:
+            if handled:
+                write_safely(sys.stderr, f"enterprise_gx2 was stopped by SIGTERM. {state.remedy()}.\n")
+            raise
     return state.values

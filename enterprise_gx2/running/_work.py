@@ -73,6 +73,8 @@ class Work:
             there, and otherwise runs in the main process, with a warning.
         chain: the chain rows behind the tasks, if there are any.
         title: the label of the progress bar.
+        pilot: the number of leading tasks that are finished before any later task is prepared.
+        after_pilot: is given their rows, shape (pilot, width), in the main process, once in each run or resumed run.
     """
 
     compute: Callable[[Any], Sequence[float] | Array]
@@ -86,3 +88,5 @@ class Work:
     expand: Callable[[Any], Any] | None = None
     chain: ChainRows | None = None
     title: str | None = None
+    pilot: int = 0
+    after_pilot: Callable[[Array], None] | None = None

@@ -122,3 +122,20 @@ def test_progress_has_a_title_and_a_quick_set_up_shows_none(capsys, monkeypatch)
     assert "Reducing: 3/3 pulsars" in capsys.readouterr().err
     run(work(width=1, title="Sky scrambles"), Resources(1, None, None, True))
     assert "Sky scrambles: 12/12 tasks" in capsys.readouterr().err
+
+
+def test_later_tasks_are_prepared_after_the_pilot_also_on_resuming(tmp_path):
+    def attempt(last):
+        pilots = []
+
+        def prepare(task):
+            if task > last:
+                raise RuntimeError
+            return [task, pilots[0].sum() if task >= 4 else 1]
+
+        tasks = Work(list, prepare, 12, 2, {}, "task", str, pilot=4, after_pilot=pilots.append)
+        return run(tasks, Resources(2, None, tmp_path / "c", False))
+
+    with pytest.raises(gx.InputError, match="8 failed"):
+        attempt(last=7)
+    assert attempt(last=11)[:, 1].tolist() == [1] * 4 + [10] * 8

@@ -1,0 +1,41 @@
+"""One run at a time on a checkpoint."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..base import InputError, warn
+from ..io import PathLike
+
+
+@contextmanager
+def locked(checkpoint: PathLike | None) -> Iterator[None]:
+    """Hold the operating system's lock on a hidden file beside the checkpoint, which every save replaces.
+
+    The lock ends with the process. After SIGKILL the empty file stays, but stops nobody, and the next run removes it.
+    """
+    if checkpoint is None:
+        yield
+        return
+    import filelock
+
+    target = Path(os.path.realpath(Path(checkpoint).expanduser()))
+    path = target.with_name(f".{target.name[:200]}.lock")
+    # The fallback, a lock that is only a file, would outlive a job that was killed on another node.
+    lock = filelock.FileLock(path, fallback_to_soft=False)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"The checkpoint {checkpoint} is in use by another run. Wait for that run or stop it, or give this run "
+            "another checkpoint."
+        ) from None
+    except (OSError, NotImplementedError) as error:
+        warn(f"The checkpoint {checkpoint} cannot be locked ({error}). Make sure that no other run uses it.")
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()  # Before the release, or it might by then be another run's.
+        lock.release()
