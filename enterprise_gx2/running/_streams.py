@@ -16,8 +16,9 @@ def write_safely(stream: IO[str] | None, text: str) -> str | None:
     """
     if stream is None:
         return "it is closed"
+    standard = any(stream is original for original in (sys.__stdout__, sys.__stderr__))
     try:
-        if stream in (sys.__stdout__, sys.__stderr__):
+        if standard:
             # Text that fails would stay in the stream's buffer and fail again in every flush, so it goes around that.
             stream.flush()
             encoding = getattr(stream, "encoding", None)
