@@ -4,8 +4,10 @@ import codecs
 import gzip
 import io
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, TypeAlias
 
@@ -13,6 +15,15 @@ from ..base import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+# Room for 70,000 columns of PTMCMCSampler's output.
+MAX_LINE_CHARACTERS = 2_000_000
+
+# What word processors and web pages make of a minus sign and a space.
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d", "-")
+    | dict.fromkeys("\xa0\u2007\u2009\u202f", " ")
+    | dict.fromkeys("\u200b\ufeff", "")
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,10 +51,27 @@ def open_text(path: Path, error: type[InputError] = InputError) -> Iterator[IO[s
         with open(path, "rb") as raw:
             stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
             yield io.TextIOWrapper(stream, _encoding(stream.peek(4)[:4]), errors="replace")
-    except (OSError, EOFError) as cause:
+    except (OSError, EOFError, UnicodeError, zlib.error) as cause:
         raise error(
             f"Cannot read {path}: {getattr(cause, 'strerror', None) or cause}. Check the path and the file."
         ) from cause
+
+
+def plain_text(text: str) -> str:
+    """With ASCII in place of typographic minus signs and spaces."""
+    return text if text.isascii() else text.translate(_TYPOGRAPHY)
+
+
+def numbered_lines(path: Path, error: type[InputError] = InputError) -> Iterator[tuple[int, str]]:
+    """The lines of a text file, counted from 1. One that is too long is refused before all of it is read."""
+    with open_text(path, error) as file:
+        for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS + 1), ""), 1):
+            if len(line) > MAX_LINE_CHARACTERS:
+                raise error(
+                    f"{path}, line {number} is past the limit of {MAX_LINE_CHARACTERS:,} characters on a line. "
+                    "Check that this is the right file, and that it has line breaks."
+                )
+            yield number, plain_text(line)
 
 
 def refuse_pickle(path: Path, allowed: bool, error: type[InputError] = InputError) -> None:

@@ -1,16 +1,14 @@
 """Noise and parameter files."""
 
-import json
+import math
 import os
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..base import InputError, listing
-from ._files import PathLike, open_text
+from ._files import PathLike
+from ._json import differ, read_json
 
 _WHITE_ENDINGS = (
     "_efac",
@@ -22,72 +20,117 @@ _WHITE_ENDINGS = (
     "_log10_dmequad",
     "_dmjump",
 )
-_COMMENT_LINE = re.compile(r"^[ \t]*(#|//).*$", re.MULTILINE)
+# The values of a thousand pulsars take about one megabyte.
+_MAX_FILE_CHARACTERS = 20_000_000
 
 
-def _merge(entries: Iterable[tuple[str, Any]], where: object) -> dict[str, Any]:
-    merged: dict[str, Any] = {}
-    for key, value in entries:
-        if merged.setdefault(key.strip(), value) != value and value == value:  # NaN is reported where it is used.
-            raise InputError(f"{where} gives {key} twice, as {merged[key.strip()]} and {value}. Keep one.")
-    return merged
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    with open_text(path) as file:
-        text = _COMMENT_LINE.sub("", file.read())
-    try:
-        content = json.loads(text, object_pairs_hook=lambda pairs: _merge(pairs, path))
-    except json.JSONDecodeError as cause:
-        raise InputError(
-            f"{path}, line {cause.lineno} is not valid JSON: {cause.msg}. It must look like "
-            '{"name": 1.5, "other": -7.2}, with decimal points and no comma after the last entry.'
-        ) from cause
+def _read_object(path: Path) -> dict[str, Any]:
+    content = read_json(path, most_characters=_MAX_FILE_CHARACTERS)
     if not isinstance(content, dict):
         raise InputError(f"{path} holds a {type(content).__name__}. It must be a JSON object from names to values.")
     return content
 
 
-def read_parameters(source: PathLike) -> dict[str, Any]:
-    """One JSON file, or all those in a folder."""
+def _json_files(source: PathLike) -> list[Path]:
     path = Path(source).expanduser()
-    files = (
-        sorted(f for f in path.iterdir() if f.suffix.lower() == ".json" and f.name[0] != ".")
-        if path.is_dir()
-        else [path]
-    )
+    if not os.path.isdir(path):
+        return [path]
+    files = sorted(file for file in path.iterdir() if file.suffix.lower() == ".json" and not file.name.startswith("."))
     if not files:
         raise InputError(f"{path} has no .json files. For the values inside feather files, use the loaded pulsars.")
-    contents = [_read_json(file) for file in files]
-    # Per-pulsar files may each carry notes, such as "name", under the same key.
-    entries = [(k, v) for content in contents for k, v in content.items() if len(files) == 1 or "_" in k]
-    return _merge(entries, path)
+    return files
 
 
-def load_noise(source: PathLike | Iterable[Any]) -> dict[str, float]:
-    """White-noise values from a JSON file, a folder of them, or pulsars read from feather files.
+def _joined(contents: Iterable[Mapping[Any, Any]], where: str) -> dict[str, Any]:
+    joined: dict[str, Any] = {}
+    first: dict[str, Any] = {}
+    for content in contents:
+        for name, value in content.items():
+            key = str(name).strip()
+            if key not in first:
+                joined[key] = first[key] = value
+            elif differ(first[key], value):
+                if key.endswith(_WHITE_ENDINGS):
+                    raise InputError(f"{where} gives {key} twice, as {first[key]} and {value}. Keep one.")
+                # Single-pulsar fits may each have their own value of a shared parameter. This text is no number, so
+                # it is refused if a model needs that parameter.
+                joined[key] = f"given twice, as {first[key]} and {value}"
+    return joined
+
+
+def read_parameters(source: PathLike | Iterable[PathLike]) -> dict[str, Any]:
+    """All entries of a JSON file, of those in a folder, or of a list of these.
+
+    Args:
+        source: the path or paths.
+
+    Returns:
+        The values by name, unchecked. A key on which the files disagree holds a text that says so.
+    """
+    paths = [source] if isinstance(source, str | os.PathLike) else list(source)
+    return _joined((_read_object(file) for path in paths for file in _json_files(path)), listing(paths, 3))
+
+
+def _is_pulsar(item: Any) -> bool:
+    return hasattr(item, "name") and not isinstance(item, os.PathLike)
+
+
+def _entries_of(item: Any) -> Mapping[Any, Any]:
+    if isinstance(item, str | os.PathLike):
+        return read_parameters(item)
+    if isinstance(item, Mapping):
+        return item
+    if _is_pulsar(item):
+        return item.noisedict
+    raise InputError(
+        f"A {type(item).__name__} holds no noise values. Pass a path, a dict or a pulsar, or a list of these."
+    )
+
+
+def _description(items: list[Any]) -> str:
+    if items and all(isinstance(item, str | os.PathLike) for item in items):
+        return listing(items, 3)
+    return "the pulsar files" if any(map(_is_pulsar, items)) else "the noise dictionary"
+
+
+def _finite_number(key: str, value: Any, where: str) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{key} is {value!r:.60} in {where}. It must be a finite number, with a decimal point.")
+    return number
+
+
+def load_noise(source: Any) -> dict[str, float]:
+    """Read the white-noise values that an ENTERPRISE model holds fixed.
 
     Other keys, red noise among them, are left out, so that they can never stand in for a chain's columns.
+
+    Args:
+        source: a JSON file, a folder of them, a dict, a pulsar that was read from a feather file, or a list of these.
+
+    Returns:
+        The EFAC, EQUAD and ECORR values and their wideband counterparts, by name.
+
+    Raises:
+        InputError: a value is not a finite number, is given twice with different values, or is named `log10_equad`,
+            which has two meanings.
+
+    Examples:
+        >>> gx.load_noise({"J1909-3744_GUPPI_efac": 1.1, "J1909-3744_red_noise_gamma": 4.0})
+        {'J1909-3744_GUPPI_efac': 1.1}
+        >>> gx.load_noise("data/noise.json") == gx.load_noise(["data/noise.json"])
+        True
     """
-    if isinstance(source, str | os.PathLike):
-        where, entries = str(source), read_parameters(source)
-    else:
-        pulsars: list[Any] = list(source)
-        if lacking := [pulsar.name for pulsar in pulsars if not getattr(pulsar, "noisedict", None)]:
-            raise InputError(f"The files of {listing(lacking)} hold no noise values. Give a noise file (--noise).")
-        where = "the pulsar files"
-        entries = _merge(
-            (item for p in pulsars for item in p.noisedict.items() if item[0].endswith(_WHITE_ENDINGS)), where
-        )
-    noise = {}
-    for key, value in entries.items():
-        if key.endswith(_WHITE_ENDINGS):
-            try:
-                noise[key] = np.nan if isinstance(value, bool) else float(value)
-            except (TypeError, ValueError):
-                noise[key] = np.nan
-            if not np.isfinite(noise[key]):
-                raise InputError(f"{key} is {value!r} in {where}. It must be a finite number, with a decimal point.")
+    is_list = isinstance(source, Iterable) and not isinstance(source, str | Mapping)
+    items = list(source) if is_list else [source]
+    if lacking := [item.name for item in items if _is_pulsar(item) and not getattr(item, "noisedict", None)]:
+        raise InputError(f"The files of {listing(lacking)} hold no noise values. Give a noise file (--noise).")
+    where = _description(items)
+    entries = _joined(map(_entries_of, items), where)
+    noise = {key: _finite_number(key, value, where) for key, value in entries.items() if key.endswith(_WHITE_ENDINGS)}
     if not noise:
         raise InputError(f"{where} has no white-noise values, such as <pulsar>_<backend>_efac. Check the path.")
     if legacy := [key for key in noise if key.endswith("_log10_equad")]:

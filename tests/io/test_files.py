@@ -8,10 +8,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from arrays import DATA, common, draw, noise_of, pta, red
+from arrays import DATA, common, draw, fourier_statistic, noise_of, pta, red
 
 import enterprise_gx2 as gx
-from enterprise_gx2.io._noise import uses_tnequad
+from enterprise_gx2.io import read_parameters, uses_tnequad
 
 NOISE = {"A_x_efac": 1.25, "A_x_log10_t2equad": -7.5, "B_y_efac": 1.0, "B_y_log10_ecorr": -6.0}
 TEXT = json.dumps({**NOISE, "A_red_noise_gamma": 3.0, "note": "r\xe9sum\xe9"}, indent=1, ensure_ascii=False)
@@ -148,3 +148,40 @@ def test_the_equad_convention_is_told_from_the_names():
     assert (uses_tnequad(mixed, ["A"]), uses_tnequad(mixed, ["B"])) == (False, True)
     with pytest.raises(gx.InputError, match="two EQUAD conventions"):
         uses_tnequad(mixed, ["A", "B"])
+
+
+def test_noise_files_that_disagree_on_a_key_which_is_not_white_noise(tmp_path):
+    for name, gamma in (("A", 4.0), ("B", 5.5)):
+        own = {key: value for key, value in NOISE.items() if key[0] == name}
+        (tmp_path / f"{name}.json").write_text(json.dumps({**own, "gw_gamma": gamma, f"{name}_dm_gp_gamma": gamma}))
+    assert gx.load_noise(tmp_path) == gx.load_noise(sorted(tmp_path.iterdir())) == NOISE
+    everything = read_parameters(tmp_path)
+    assert (everything["B_dm_gp_gamma"], everything["gw_gamma"]) == (5.5, "given twice, as 4.0 and 5.5")
+    stat = fourier_statistic()
+    with pytest.raises(gx.InputError, match="gw_gamma"):
+        stat.statistic(dict.fromkeys(stat.param_names, -14.0) | everything)
+
+
+def test_noise_from_a_dict_or_one_pulsar(psrs):
+    assert gx.load_noise(NOISE | {"A_red_noise_gamma": np.ones(2)}) == NOISE
+    assert gx.load_noise(psrs[0]) == noise_of(psrs[:1])
+    assert gx.load_noise([psrs[0], NOISE]) == noise_of(psrs[:1]) | NOISE
+    for source, message in ((3.5, "A float holds no noise"), ([], "no white-noise"), ({"A_efac": None}, "is None")):
+        with pytest.raises(gx.InputError, match=message):
+            gx.load_noise(source)
+
+
+def test_limits_of_json(tmp_path):
+    path = tmp_path / "noise.json"
+    path.write_text('{"a":' * 100_000 + "1" + "}" * 100_000)
+    with pytest.raises(gx.InputError, match="100 levels of nesting"):
+        gx.load_noise(path)
+    path.write_text(json.dumps(NOISE | {"note": '"[' * 500}))
+    assert gx.load_noise(path) == NOISE
+    path.write_text('{"A_x_efac": ' + "9" * 5000 + "}")
+    with pytest.raises(gx.InputError, match="A_x_efac is inf"):
+        gx.load_noise(path)
+    with open(path, "w") as file:
+        file.truncate(200_000_000)
+    with pytest.raises(gx.InputError, match="limit of 20,000,000 characters"):
+        gx.load_noise(path)

@@ -1,7 +1,8 @@
-"""Tables of numbers in memory and in binary files, behind the interface of `TextTable`."""
+"""Tables of numbers in memory, and in the files of NumPy and Arrow."""
 
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,13 @@ from typing import IO, Any
 import numpy as np
 
 from ...base import Array, ChainError, InputError, blocks, warn
+from .._files import plain_text
+from ._cells import is_text_column
+from ._columns import SERIES, changes_the_answer, has_role
 from ._walkers import walkers_come_first
+
+_INSPECTED_CELLS = 200
+_ARROW_BATCH_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class BinaryTable:
     header: list[str] | None
     blocks: Callable[[], Iterator[Array]]
     walkers: int | None = None
+    text_columns: frozenset[int] = frozenset()
 
     def locate(self, row: int) -> str:
         if self.walkers:
@@ -28,22 +36,57 @@ class BinaryTable:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
+    """Turn the errors of the libraries that read binary files into ours."""
     try:
         yield
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as cause:
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        RuntimeError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as cause:
         raise ChainError(f"Cannot read a chain from {path} ({cause}). Check that the file is whole.") from cause
 
 
 def _real(values: Any, what: str) -> Array:
     try:
-        if not np.iscomplexobj(values):
-            return np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
+        array = np.asarray(values)
+        if array.dtype.kind == "O" and array.size and isinstance(array.flat[0], list | np.ndarray):
+            array = np.stack(list(array))  # A vector in each cell.
+        if array.dtype.kind in "OU":
+            cells = [plain_text(cell) if isinstance(cell, str) else cell for cell in array.ravel().tolist()]
+            array = np.array(cells, dtype=float).reshape(array.shape)
+        if array.dtype.kind != "c":
+            return np.asarray(array, dtype=float)
+    except (TypeError, ValueError, OverflowError):
         pass
     raise ChainError(f"{what} does not hold real numbers only. Repair or drop it.")
+
+
+def _holds_text(values: Any) -> bool:
+    """Whether a column holds labels, flags or dates, which are no parameters."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        return False
+    if array.ndim != 1 or array.dtype.kind not in "bMmOSU":
+        return False
+    if array.dtype.kind in "bMm":
+        return True
+    cells = array[:: 1 + len(array) // _INSPECTED_CELLS].tolist()
+    if any(isinstance(cell, list | np.ndarray) for cell in cells):
+        return False
+    # A missing entry says nothing of the column's kind.
+    present = [cell for cell in cells if cell is not None and str(cell) != "nan"]
+    texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in present]
+    return is_text_column(plain_text(text).strip() for text in texts)
 
 
 def array_table(array: Any, label: str, header: list[str] | None = None) -> BinaryTable:
@@ -66,10 +109,7 @@ def array_table(array: Any, label: str, header: list[str] | None = None) -> Bina
     return BinaryTable(len(values), values.shape[1], header, lambda: (values[part] for part in blocks(*values.shape)))
 
 
-def columns_table(items: list[tuple[Any, Any]], label: str) -> BinaryTable:
-    """Named columns of shape (rows,), or (rows, size) for vector parameters."""
-    arrays = [(str(name), _real(values, f"Column {name} of {label}")) for name, values in items]
-    shapes = [values.shape for _, values in arrays]
+def _check_shapes(shapes: list[tuple[int, ...]], label: str) -> None:
     if not shapes or any(len(shape) not in (1, 2) or shape[0] != shapes[0][0] for shape in shapes):
         raise ChainError(
             f"The entries of {label} have shapes {sorted(set(shapes))}; each must be (rows,) or (rows, size) with "
@@ -79,82 +119,111 @@ def columns_table(items: list[tuple[Any, Any]], label: str) -> BinaryTable:
         raise ChainError(
             f"The entries of {label} look like (chains, draws). Flatten them, or pass one dict per chain in a list."
         )
-    header = [
-        name if v.ndim == 1 else f"{name}_{i}" for name, v in arrays for i in range(1 if v.ndim == 1 else v.shape[1])
-    ]
-    return array_table(np.column_stack([values for _, values in arrays]), label, header)
 
 
-def mapping_table(table: Mapping[Any, Any], label: str) -> BinaryTable:
-    return columns_table(list(table.items()), label)
+def _numeric_items(items: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+    """The columns that are not text. If all are, they are kept, so that the first is refused by name."""
+    return [item for item in items if changes_the_answer(str(item[0])) or not _holds_text(item[1])] or items
+
+
+def _stacked(items: list[tuple[Any, Any]], label: str) -> tuple[list[str], list[Array]]:
+    header, arrays = [], []
+    for name, values in items:
+        array = _real(values, f"Column {name} of {label}")
+        header += [f"{name}_{index}" for index in range(array.shape[1])] if array.ndim == 2 else [str(name)]
+        arrays.append(array)
+    return header, arrays
+
+
+def columns_table(items: list[tuple[Any, Any]], label: str) -> BinaryTable:
+    """Named columns of shape (rows,), or (rows, size) for vector parameters. Columns of text are left out."""
+    header, arrays = _stacked(_numeric_items(items), label)
+    _check_shapes([array.shape for array in arrays], label)
+    return array_table(np.column_stack(arrays), label, header)
+
+
+def mapping_table(table: Any, label: str) -> BinaryTable:
+    """A dict of columns, or a DataFrame, whose index may hold the weights or the numbers of the chains."""
+    items = list(table.items())
+    for name in getattr(getattr(table, "index", None), "names", ()):
+        if isinstance(name, str) and name not in table and (changes_the_answer(name) or has_role(name, SERIES)):
+            items.append((name, table.index.get_level_values(name)))
+    return columns_table(items, label)
 
 
 @contextmanager
 def _npy_stream(path: Path) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool, np.dtype[Any]]]:
-    with _reading(path), zipfile.ZipFile(path) if path.suffix == ".npz" else open(path, "rb") as file:
+    """The numbers of a .npy file, or of the only array in a .npz file, with their shape, order and type."""
+    with reading(path), zipfile.ZipFile(path) if _is_archive(path) else open(path, "rb") as file:
         stream: Any = file.open(file.namelist()[0]) if isinstance(file, zipfile.ZipFile) else file
         version = np.lib.format.read_magic(stream)
         read = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
         yield stream, *read(stream)
 
 
+def _is_archive(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return file.read(2) == b"PK"
+
+
 def numpy_table(path: Path) -> BinaryTable:
-    """One 2-D array in a .npy or .npz file, or named columns in a .npz file."""
-    with _reading(path):
-        if path.suffix == ".npz":
-            with np.load(path) as archive:
+    """One array in a .npy or .npz file, or named columns in a .npz file."""
+    with reading(path):
+        if _is_archive(path):
+            with open(path, "rb") as file, np.load(file) as archive:
                 if len(archive.files) != 1:
                     return mapping_table(archive, str(path))
         with _npy_stream(path) as (_, shape, by_column, dtype):
-            pass
-        if by_column or len(shape) != 2 or dtype.kind not in "fi":
-            if path.suffix != ".npz":
-                return array_table(np.load(path, mmap_mode="r"), str(path))
+            can_stream = not by_column and len(shape) == 2 and dtype.kind in "fi"
+        if not can_stream and _is_archive(path):
             with np.load(path) as archive:
                 return array_table(archive[archive.files[0]], str(path))
+        if not can_stream:
+            return array_table(np.load(path, mmap_mode="r"), str(path))
+    rows, columns = shape
 
     def read() -> Iterator[Array]:
         with _npy_stream(path) as (stream, *_):
-            for part in blocks(*shape):
-                rows = part.stop - part.start
-                yield (
-                    np.frombuffer(stream.read(rows * shape[1] * dtype.itemsize), dtype)
-                    .reshape(rows, shape[1])
-                    .astype(float)
-                )
+            for part in blocks(rows, columns):
+                count = part.stop - part.start
+                content = stream.read(count * columns * dtype.itemsize)
+                yield np.frombuffer(content, dtype).reshape(count, columns).astype(float)
 
-    return BinaryTable(shape[0], shape[1], None, read)
+    return BinaryTable(rows, columns, None, read)
 
 
-def core_table(path: Path) -> tuple[BinaryTable, int | None]:
-    """An HDF5 file saved by la_forge, and the burn-in stored in it."""
-    import h5py
+def _arrow_batches(path: Path, is_parquet: bool) -> Iterator[list[tuple[str, Any]]]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
 
-    with _reading(path), h5py.File(path, "r") as file:
-        (rows, columns), header = file["chain"].shape, file["params"].asstr()[()].tolist()
-        burn = int(file["metadata/burn"][()]) if "metadata/burn" in file else None
+    with reading(path), pa.OSFile(str(path)) as file:
+        if is_parquet:
+            batches = pq.ParquetFile(file).iter_batches(_ARROW_BATCH_ROWS, use_threads=False)
+        else:
+            reader = pa.ipc.open_file(file)
+            batches = map(reader.get_batch, range(reader.num_record_batches))
+        for batch in batches:
+            if batch.num_rows:
+                columns = [column.to_numpy(zero_copy_only=False) for column in batch.columns]
+                yield list(zip(batch.schema.names, columns, strict=True))
+
+
+def arrow_table(path: Path, *, is_parquet: bool) -> BinaryTable:
+    """A feather or parquet file."""
+    rows = 0
+    numeric: set[str] = set()
+    header: list[str] = []
+    for items in _arrow_batches(path, is_parquet):
+        if not rows:
+            numeric = {name for name, _ in _numeric_items(items)}
+            header, _ = _stacked([item for item in items if item[0] in numeric], str(path))
+        rows += len(items[0][1])
 
     def read() -> Iterator[Array]:
-        # The cache holds one row of chunks, so that none is decompressed twice.
-        with _reading(path), h5py.File(path, "r", rdcc_nbytes=64 << 20) as file:
-            chain = file["chain"]
-            yield from (chain[part].astype(float) for part in blocks(rows, columns))
+        for items in _arrow_batches(path, is_parquet):
+            names, arrays = _stacked([item for item in items if item[0] in numeric], str(path))
+            if names != header or any(array.ndim > 2 for array in arrays):
+                raise ChainError(f"The cells of {path} must be numbers, or vectors of one length for each column.")
+            yield np.column_stack(arrays)
 
-    return BinaryTable(rows, columns, header, read), burn
-
-
-def feather_table(path: Path) -> BinaryTable:
-    import pyarrow as pa
-
-    def batches() -> Iterator[BinaryTable]:
-        with _reading(path), pa.OSFile(str(path)) as file:
-            reader = pa.ipc.open_file(file)
-            for batch in map(reader.get_batch, range(reader.num_record_batches)):
-                columns = (column.to_numpy(zero_copy_only=False) for column in batch.columns)
-                arrays = [np.stack(c) if len(c) and isinstance(c[0], np.ndarray) else c for c in columns]
-                yield columns_table(list(zip(batch.schema.names, arrays, strict=True)), str(path))
-
-    rows, header = 0, []
-    for table in batches():
-        rows, header = rows + table.rows, table.header or []
-    return BinaryTable(rows, len(header), header, lambda: (block for table in batches() for block in table.blocks()))
+    return BinaryTable(rows, len(header), header, read)

@@ -24,6 +24,8 @@ class Chain:
         model_requested: whether `model=` was given.
         provenance: "source" and "burn" list each run's origin and its number of burnt rows, "model" is `nmodel`,
             and "rows" is the number of data rows in the whole source.
+        extras: columns that the source marks as derived or constant, by name. They were not sampled, and are not
+            among `names`.
 
     Examples:
         >>> chain = gx.load_chain("data/chain", samples=100)
@@ -42,6 +44,7 @@ class Chain:
     nmodel: int | None = None
     model_requested: bool = False
     provenance: dict[str, Any] = field(default_factory=dict)
+    extras: dict[str, Array] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Chain({len(self.samples)} samples of {len(self.names)} parameters)"

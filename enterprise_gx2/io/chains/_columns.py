@@ -38,3 +38,13 @@ def plain_name(name: object) -> str:
     """discovery and ArviZ write vector elements as name[3] or name(30)[3], where ENTERPRISE has name_3."""
     text = name.decode(errors="replace") if isinstance(name, bytes) else str(name)
     return re.sub(r"(\(\d+\))?\[(\d+)\]$", r"_\2", text.strip())
+
+
+def count_name_like(cells: Sequence[str]) -> int:
+    """How many cells look like the names of this field's columns, unlike the words of a title."""
+    return sum("_" in cell or (bool(cell) and not is_parameter(cell)) for cell in cells)
+
+
+def changes_the_answer(name: str) -> bool:
+    """Whether leaving this column out would give a wrong result without any error."""
+    return name == MODEL or has_role(name, WEIGHT) or has_role(name, LOG_WEIGHT)

@@ -51,6 +51,7 @@ class RisingWatch:
         self._last = np.empty(0)
         self._rows = self._rows_before_fall = self._rises = 0
         self._has_fallen = False
+        self.gain = 0.0  # from the first row to the first fall
 
     def add(self, values: Array) -> None:
         values = values[np.isfinite(values)]
@@ -63,6 +64,7 @@ class RisingWatch:
         rising = values[: falls[0] + 1] if self._has_fallen else values
         self._rows_before_fall += len(rising) - len(self._last)
         self._rises += int(np.count_nonzero(rising[1:] > rising[:-1]))
+        self.gain += float(rising[-1]) - float(rising[0])
         self._last = values[-1:]
 
     @property

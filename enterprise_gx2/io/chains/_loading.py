@@ -35,10 +35,20 @@ def _shared_names(runs: Sequence[Run]) -> list[str]:
     return names
 
 
+def _is_sorted_posterior(run: Run, watch: RisingWatch) -> bool:
+    """bilby's posterior keeps the nested sampler's order, also when it is saved as a plain table.
+
+    Over a posterior the log likelihood varies by less than one unit per parameter, and over dead points by far more.
+    """
+    from_bilby = {"log_likelihood", "log_prior"} <= set(run.header)
+    return run.is_posterior or (from_bilby and watch.gain < 20 + len(run.parameter_columns))
+
+
 def _read_rows(selection: Selection, rows: Array, names: list[str], out: Array) -> tuple[Array | None, float]:
     """Fill `out` with these rising rows of a run. Returns their log likelihoods, and the rounding of those."""
     run, first_row = selection.run, selection.rows[0]
-    columns = [run.parameter_columns[name] for name in names]
+    position = {name: index for index, name in enumerate(run.header)}
+    columns = [position[name] for name in names]
     likelihood_at = find_column(run.header, LOGLIKELIHOOD)
     loglikelihood, latest, watch = np.empty(len(rows)), np.empty(0), RisingWatch()
     for start, block in run.blocks():
@@ -52,7 +62,7 @@ def _read_rows(selection: Selection, rows: Array, names: list[str], out: Array) 
             latest = np.concatenate([latest, past_burn])[-_ROWS_FOR_ROUNDING:]
     if likelihood_at is None:
         return None, 0.0
-    if watch.only_rose and selection.weights is None and not run.is_posterior:
+    if watch.only_rose and selection.weights is None and not _is_sorted_posterior(run, watch):
         raise ChainError(
             f"The rows of {run.label} are in order of rising likelihood and have no weights, so they look like a "
             "nested sampler's dead points, which are not posterior samples. Add the sampler's weights as a column "
@@ -79,14 +89,16 @@ def _provenance(selections: Sequence[Selection], nmodel: int | None) -> dict[str
 
 def _gather(selections: Sequence[Selection], first_rows: Sequence[int], positions: Array, names: list[str]) -> Chain:
     """The rows at these positions. `first_rows` has the number of each run's first row in the joined source."""
-    values, rows = np.empty((len(positions), len(names))), np.empty(len(positions), int)
+    extras = [name for name in selections[0].run.extras if all(name in each.run.extras for each in selections)]
+    values = np.empty((len(positions), len(names) + len(extras)))
+    rows = np.empty(len(positions), int)
     loglikelihood, roundings = np.full(len(positions), np.nan), []
     seen = 0
     for selection, first_row in zip(selections, first_rows, strict=True):
         part = slice(*np.searchsorted(positions, [seen, seen + len(selection)]))
         own_rows = selection.rows_at(positions[part] - seen)
         rows[part] = first_row + own_rows
-        column, rounding = _read_rows(selection, own_rows, names, out=values[part])
+        column, rounding = _read_rows(selection, own_rows, names + extras, out=values[part])
         if column is not None:
             loglikelihood[part] = column
             roundings.append(rounding)
@@ -94,8 +106,9 @@ def _gather(selections: Sequence[Selection], first_rows: Sequence[int], position
     series = series_at(selections, positions)
     return Chain(
         names,
-        values,
+        np.ascontiguousarray(values[:, : len(names)]),
         rows,
+        extras={name: values[:, index].copy() for index, name in enumerate(extras, len(names))},
         loglikelihood=loglikelihood if roundings else None,
         loglikelihood_rounding=max(roundings, default=0.0),
         series=series if np.ptp(series) else None,
@@ -115,8 +128,9 @@ def load_chain(
     """Read a chain, or a list of runs that are each burnt and then joined by name.
 
     Args:
-        source: a PTMCMCSampler folder, a file, a la_forge Core, a DataFrame, a dict of arrays, or (array, names).
-            An array has shape (rows, columns) or (steps, walkers, columns).
+        source: a PTMCMCSampler folder, a la_forge Core, a DataFrame, a dict of arrays, or (array, names) with an
+            array of shape (rows, columns) or (steps, walkers, columns). Or a file: text, NumPy, feather, parquet,
+            or what la_forge, bilby, emcee or ArviZ saves.
         burn: a fraction or a number of rows. Where the source tells its walkers or chains apart, it holds for each
             of them. By default it is a Core's own, 25% for a sampler's raw output and .core files, and otherwise 0.
             Weighted samples get none by default.

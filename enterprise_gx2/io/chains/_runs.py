@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base import Array, ChainError, listing
 from ._chain import Chain
-from ._columns import MODEL, PTMCMC_COLUMNS, is_parameter, plain_name
+from ._columns import MODEL, PTMCMC_COLUMNS, changes_the_answer, is_parameter, plain_name
 
 # The share of PTMCMCSampler's output that la_forge and the published analyses drop.
 RAW_BURN = 0.25
@@ -31,6 +31,12 @@ class Table(Protocol):
     @property
     def blocks(self) -> Callable[[], Iterator[Array]]: ...
 
+    @property
+    def walkers(self) -> int | None: ...
+
+    @property
+    def text_columns(self) -> frozenset[int]: ...
+
     def locate(self, row: int) -> str: ...
 
 
@@ -41,14 +47,14 @@ class Run:
     header: list[str]  # every column; one that is to be ignored has an empty name
     default_burn: float = 0.0
     doubt: str | None = None  # a warning, if that default is used
-    walkers: int | None = None  # rows per step, if the source says so
+    extras: tuple[str, ...] = ()  # columns that the source marks as derived or constant
     is_posterior: bool = False  # the source says that its rows are posterior samples, whatever their order
     source: str = "table"  # for the provenance
     loaded: Chain | None = None  # the chain that this run was made from
 
     @cached_property
     def parameter_columns(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.header) if is_parameter(name)}
+        return {name: index for index, name in enumerate(self.header) if is_parameter(name) and name not in self.extras}
 
     @property
     def is_ptmcmc(self) -> bool:
@@ -67,7 +73,7 @@ class Run:
             faulty = ~np.isfinite(block)[:, checked]
             if faulty.any():
                 row, column = np.argwhere(faulty)[0]
-                value = str(block[row, checked[column]]).replace("nan", "NaN")
+                value = str(block[row, checked[column]]).replace("nan", "NaN or missing")
                 raise ChainError(
                     f"{self.label}, {self.table.locate(start + row)}: {self.header[checked[column]]} is {value}. "
                     "Repair or delete that row."
@@ -98,4 +104,13 @@ def named_run(label: str, table: Table, names: Sequence[Any], *, origin: str, bu
         )
     if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
         raise ChainError(f"{origin} has duplicate names: {listing(repeated)}. Give each column its own name.")
-    return Run(label, table, header, default_burn=burn, walkers=getattr(table, "walkers", None))
+    for index in table.text_columns:
+        # A column that the user must not lose stays, and its first cell is then refused as no number.
+        if not changes_the_answer(header[index]) and header[index] not in PTMCMC_COLUMNS[-2:]:
+            header[index] = ""
+    return Run(label, table, header, default_burn=burn)
+
+
+def default_burn(table: Table, names: Sequence[Any]) -> float:
+    """A table with four more columns than names is PTMCMCSampler's raw output."""
+    return RAW_BURN if table.columns == len(names) + len(PTMCMC_COLUMNS) else 0.0

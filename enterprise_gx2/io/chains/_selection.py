@@ -113,7 +113,7 @@ def select_rows(run: Run, burn: float | None, weights: Array | str | None) -> Se
         burn = _default_burn(run, weighted=row_weights is not None)
 
     rows: range | Array
-    series, walkers = _labels(columns.get("series")), run.walkers
+    series, walkers = _labels(columns.get("series")), run.table.walkers
     if walkers:
         rows = range(walkers * _burnt(burn, run.table.rows // walkers, run.label, "steps"), run.table.rows)
     elif series is not None and run.loaded is None:

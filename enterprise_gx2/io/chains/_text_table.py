@@ -1,7 +1,7 @@
 """Tables of numbers in text files, read in blocks so that memory does not grow with the file."""
 
-import csv
 import itertools
+import math
 import re
 from collections import deque
 from collections.abc import Iterator
@@ -11,188 +11,203 @@ from typing import Any
 import numpy as np
 
 from ...base import Array, ChainError, warn
-from .._files import open_text
+from .._files import numbered_lines
+from ._cells import (
+    MAX_CELL_CHARACTERS,
+    PADDING,
+    filled_width,
+    is_comment,
+    is_mostly_digits,
+    is_number,
+    split_cells,
+    uncommented,
+)
+from ._text_layout import Line, find_layout, fitted
 
 _BLOCK_CHARACTERS = 4_000_000
 _SAMPLED_LINES = 50
-_PADDING = " \t\r\n,;\0\x1a\xa0"
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE)
-# A spreadsheet's #N/A or #DIV/0! is a damaged cell and no comment.
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
+_MOST_HEAD_LINES = 2_000
+# What pandas, R and spreadsheets write for NaN. In a parameter's column it is refused as NaN is.
+_MISSING = ("", "NA", "N/A", "#N/A", "null", "NULL", "None")
 
 
-def _uncommented(line: str) -> str:
-    return _COMMENT.split(line, 1)[0] if "#" in line else line
-
-
-def _is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line.lstrip(_PADDING)))
-
-
-def _is_numeric(line: str) -> bool:
-    tokens = [token for token in re.split(r'[\s,;"]+', line) if token]
-    return 2 * sum(bool(_NUMBER.fullmatch(token)) for token in tokens) > len(tokens)
-
-
-def _delimiter(line: str) -> str | None:
-    """None stands for any white space."""
-    if ";" in line:
-        return ";"
-    return "," if "," in line and not re.search(r"\d\s+[-+\d]", line) else None
+class _FaultyLineError(Exception):
+    """Says why a line is no row of the table."""
 
 
 class TextTable:
     """Numbers under an optional header. Only the rows present now are read, even if a sampler adds more."""
 
-    def __init__(self, path: Path, commented_header: bool) -> None:
+    walkers = None
+
+    def __init__(self, path: Path) -> None:
         self._path = path
-        lines, above = self._lines(comments=True), []
-        for first in lines:
-            if not _is_comment(first[1]) and _is_numeric(first[1]):
-                break
-            above.append(first[1])
-        else:
+        head = self._read_head()
+        layout = find_layout(head)
+        if layout is None:
             raise ChainError(
-                f"{path} has no rows of numbers. Check that it is a chain, and that the sampler has written to it."
+                f"{path} has no rows of numbers that form a table, so it is empty or a file of an unknown kind. "
+                "Check that it is a chain, and that the sampler has written to it."
             )
-        self._start, head, tail = first[0], [first], deque([first], _SAMPLED_LINES)
-        for entry in lines:
-            if not _is_comment(entry[1]):
-                if len(head) < _SAMPLED_LINES:
-                    head.append(entry)
-                tail.append(entry)
+        self._layout = layout
+        self.columns, self.text_columns = layout.columns, layout.text_columns
+        self.header, self.header_is_comment = layout.header, layout.header_is_comment
+
+        self._start, self._stop = layout.first_line, math.inf
+        self.rows = 0
+        tail: deque[Line] = deque(maxlen=_SAMPLED_LINES)
+        for line in self._data_lines():
+            self.rows += 1
+            tail.append(line)
+        if not tail:
+            raise ChainError(f"{path} changed while it was read. Copy it, and read the copy.")
         self._stop = tail[-1][0] + 1
+        if self.rows > 1:
+            self._drop_cut_first_line([line for line in head if line[0] >= self._start and not is_comment(line[1])])
+            self._drop_cut_last_line(list(tail))
 
-        typical = head[1 if len(head) > 2 else 0][1]  # The first and last lines may be cut.
-        self._delimiter = _delimiter(_uncommented(typical))
-        sample = "".join(_uncommented(line) for _, line in head)
-        self._decimal_comma = self._delimiter != "," and sample.count(",") > sample.count(".")
-        widths = [len(self._fields(line)) for _, line in head]
-        self.columns = max(set(widths), key=lambda width: (widths.count(width), width))
-        self.header = self._find_header(above, commented_header)
-        self._text_columns = self._find_text_columns([self._fields(line) for _, line in head])
-        self._drop_cut_lines(head, list(tail))
-        self.rows = sum(1 for _ in self._data_lines())
+    def _lines(self) -> Iterator[Line]:
+        for number, line in numbered_lines(self._path, ChainError):
+            if len(line) > MAX_CELL_CHARACTERS:
+                self._check_cell_length(number, line)
+            if line.lstrip(PADDING + '"'):
+                yield number, line
 
-    def _lines(self, comments: bool = False) -> Iterator[tuple[int, str]]:
-        with open_text(self._path, ChainError) as file:
-            for number, line in enumerate(file, 1):
-                if line.lstrip(_PADDING) and (comments or not _is_comment(line)):
-                    yield number, line
+    def _check_cell_length(self, number: int, line: str) -> None:
+        if max(map(len, re.findall(r'"[^"]*"|[^\s,;|\0]+', line)), default=0) > MAX_CELL_CHARACTERS:
+            raise ChainError(
+                f"{self._path}, line {number} has a cell past the limit of {MAX_CELL_CHARACTERS:,} characters. "
+                "Check that the file is a chain, and shorten that cell."
+            )
 
-    def _data_lines(self) -> Iterator[tuple[int, str]]:
-        lines = itertools.dropwhile(lambda entry: entry[0] < self._start, self._lines())
-        return itertools.takewhile(lambda entry: entry[0] < self._stop, lines)
+    def _read_head(self) -> list[Line]:
+        """Whatever stands above the table, and enough of its rows to tell the layout."""
+        head: list[Line] = []
+        comments: deque[Line] = deque(maxlen=_SAMPLED_LINES)
+        rows = characters = 0
+        for number, line in self._lines():
+            if is_comment(line):
+                if rows < _SAMPLED_LINES / 10:  # Only those above the table matter.
+                    comments.append((number, line))
+                continue
+            head.append((number, line))
+            rows += is_mostly_digits(line)
+            characters += len(line)
+            if rows >= _SAMPLED_LINES or len(head) >= _MOST_HEAD_LINES or characters > 4_000_000:
+                break
+        return sorted([*head, *comments])
 
-    def _fields(self, line: str) -> list[str]:
-        line = _uncommented(line).rstrip(_PADDING)
-        fields = (
-            next(csv.reader([line], delimiter=self._delimiter, skipinitialspace=True))
-            if self._delimiter
-            else line.split()
-        )
-        return [field.strip().strip('"') for field in fields]
+    def _data_lines(self) -> Iterator[Line]:
+        for number, line in self._lines():
+            if number >= self._stop:
+                return
+            if number >= self._start and not is_comment(line):
+                yield number, line
 
-    def _find_header(self, above: list[str], commented: bool) -> list[str] | None:
-        """The last line above the numbers that is no comment, or else a comment with one word per column."""
-        if plain := [line for line in above if not _is_comment(line)]:
-            names = self._fields(plain[-1])
-            unnamed_index = plain[-1].startswith("\t") and len(names) + 1 == self.columns  # As pandas writes it.
-            return [""] * unnamed_index + names
-        if commented and above and not _is_numeric(above[-1]):
-            names = self._fields(above[-1].lstrip("# "))
-            return names if len(names) == self.columns else None
-        return None
+    def _cells(self, line: str) -> list[str]:
+        return fitted(split_cells(line, self._layout.delimiter), self.columns)
 
-    def _find_text_columns(self, rows: list[list[str]]) -> list[int]:
-        """Notes and flags, such as True or False, are no parameters. They lose their names, and so are left out."""
-        if self.header is None or len(self.header) != self.columns:
-            return []
-        columns = zip(*(row for row in rows if len(row) == self.columns), strict=True)
-        found = [
-            i for i, cells in enumerate(columns) if not any(_NUMBER.fullmatch(c) or re.search(r"\d", c) for c in cells)
-        ]
-        self.header = ["" if i in found else name for i, name in enumerate(self.header)]
-        return found
+    def _decimals(self, lines: list[Line], column: int) -> set[int]:
+        """How many characters follow the decimal mark in a column."""
+        rows = [self._cells(line) for _, line in lines]
+        return {len(re.split("[.,]", cells[column] + ".")[1]) for cells in rows if cells}
 
-    def _decimals(self, lines: list[tuple[int, str]], column: int) -> set[int]:
-        return {len(re.split("[.,]", self._fields(line)[column] + ".")[1]) for _, line in lines if self._fields(line)}
-
-    def _drop_cut_lines(self, head: list[tuple[int, str]], tail: list[tuple[int, str]]) -> None:
-        if len(head) < 2:
+    def _drop_cut_first_line(self, head: list[Line]) -> None:
+        """`tail -c` leaves such a line. Under a header the file's start is whole, so a short row is damaged."""
+        if self.header is not None:
             return
-        (first_number, first), (last_number, last) = head[0], tail[-1]
-        # A number cut short still parses. A fixed format gives it away.
-        leading, trailing = self._decimals(head[1:], 0), self._decimals(tail[:-1], -1)
-        fixed_format = len(head) > 9 and len(leading) == 1 and leading != {0}
-        headless = bool(re.match(r"\.?\d+\s", first)) and not any(line.startswith(".") for _, line in head[1:])
-        first_short = fixed_format and headless
-        if len(self._fields(first)) < self.columns or first_short:
-            if self.header is not None:
-                return  # Under a header the file's start is whole, so this row is damaged, and is refused later.
-            warn(f"{self._path}, line {first_number}: the first line is cut, and is dropped.")
-            self._start = first_number + 1
-        unfinished = not last.endswith("\n")
-        last_short = len(trailing) == 1 and max(self._decimals(tail[-1:], -1), default=0) < max(trailing)
-        if len(self._fields(last)) < self.columns or (unfinished and (last_short or self._fault(last))):
+        (number, first), others = head[0], head[1:]
+        # A number that has lost its start still parses. A fixed format gives it away.
+        decimals = self._decimals(others, 0)
+        fixed_format = len(head) > 9 and len(decimals) == 1 and decimals != {0}
+        lacks_start = bool(re.match(r"\.?\d+\s", first)) and not any(line.startswith(".") for _, line in others)
+        if len(self._cells(first)) < self.columns or (fixed_format and lacks_start):
+            warn(f"{self._path}, line {number}: the first line is cut, and is dropped.")
+            self._start = number + 1
+            self.rows -= 1
+
+    def _drop_cut_last_line(self, tail: list[Line]) -> None:
+        number, last = tail[-1]
+        cells = self._cells(last)
+        is_cut = len(cells) < self.columns
+        may_be_cut = False
+        if not is_cut and not last.endswith("\n") and self.columns - 1 not in self.text_columns:
+            decimals = self._decimals(tail[:-1], -1)
+            too_few_digits = len(decimals) == 1 and max(self._decimals(tail[-1:], -1)) < max(decimals)
+            is_cut = too_few_digits or filled_width(cells) < self.columns or self._fault(last) is not None
+            may_be_cut = len(decimals) > 1
+        if is_cut:
+            warn(f"{self._path}, line {number}: the last line is cut, as by a killed or running job, and is dropped.")
+            self._stop = number
+            self.rows -= 1
+        elif may_be_cut:
             warn(
-                f"{self._path}, line {last_number}: the last line is cut, as by a killed or running job, and "
-                "is dropped."
-            )
-            self._stop = last_number
-        elif unfinished and len(trailing) > 1:
-            warn(
-                f"{self._path}, line {last_number}: the file ends without a line break. Its last number is "
-                "used, but may be cut."
+                f"{self._path}, line {number}: the file ends without a line break. Its last number is used, "
+                "but may be cut."
             )
 
-    def _parse(self, lines: list[str]) -> Array:
-        lines = [_uncommented(line).rstrip(_PADDING) for line in lines]
-        if self._decimal_comma:  # Points would be thousands separators, which no parser should guess at.
+    def _parse_quickly(self, lines: list[str]) -> Array | None:
+        """None if any line needs a closer look."""
+        lines = [uncommented(line).rstrip(PADDING) for line in lines]
+        if self._layout.decimal_comma:  # Points would be thousands separators, which no parser should guess at.
+            if self._layout.delimiter == ",":
+                return None
             lines = [line.replace(".", "?").replace(",", ".") for line in lines]
-        ignored: Any = dict.fromkeys(self._text_columns, len) or None
-        return np.loadtxt(lines, delimiter=self._delimiter, comments=None, quotechar='"', converters=ignored, ndmin=2)
+        ignored: Any = dict.fromkeys(self.text_columns, lambda _: math.nan) or None
+        try:
+            values = np.loadtxt(
+                lines, delimiter=self._layout.delimiter, comments=None, quotechar='"', converters=ignored, ndmin=2
+            )
+        except ValueError:
+            return None
+        return values if values.shape == (len(lines), self.columns) else None
+
+    def _parse_line(self, line: str) -> list[float]:
+        cells = self._cells(line)
+        if len(cells) != self.columns:
+            raise _FaultyLineError(f"it has {len(cells)} columns where the other rows have {self.columns}")
+        if cells == self.header:
+            raise _FaultyLineError("it repeats the header, as if two runs were joined (pass those as a list)")
+        wanted, other_mark = ("comma", ".") if self._layout.decimal_comma else ("point", ",")
+        values = []
+        for index, cell in enumerate(cells):
+            if index in self.text_columns or cell in _MISSING:
+                values.append(math.nan)
+            elif is_number(cell) and other_mark not in cell:
+                values.append(float(cell.replace(",", ".")))
+            else:
+                raise _FaultyLineError(f"column {index + 1} is {cell[:30]!r}, not a number with a decimal {wanted}")
+        return values
 
     def _fault(self, line: str) -> str | None:
-        fields = self._fields(line)
-        if len(fields) != self.columns:
-            return f"it has {len(fields)} columns where the other rows have {self.columns}"
         try:
-            self._parse([line])
-        except ValueError:
-            mark = "." if self._decimal_comma else ","
-            numeric = (i for i in range(len(fields)) if i not in self._text_columns)
-            odd = next((i for i in numeric if not _NUMBER.fullmatch(fields[i]) or mark in fields[i]), 0)
-            wanted = "comma" if self._decimal_comma else "point"
-            return f"column {odd + 1} is {fields[odd][:30]!r}, not a number with a decimal {wanted}"
+            self._parse_line(line)
+        except _FaultyLineError as fault:
+            return str(fault)
         return None
+
+    def _parse_carefully(self, block: list[Line]) -> Array:
+        values = np.empty((len(block), self.columns))
+        for index, (number, line) in enumerate(block):
+            try:
+                values[index] = self._parse_line(line)
+            except _FaultyLineError as fault:
+                following = block[index + 1 : index + 11]
+                if following and all(self._fault(line) for _, line in following):
+                    raise ChainError(
+                        f"{self._path} cannot be read from line {number} on: {fault}. Save it as one table of plain "
+                        "numbers, without thousands separators or units."
+                    ) from None
+                raise ChainError(
+                    f"{self._path}, line {number} is damaged: {fault}. Repair or delete that line."
+                ) from None
+        return values
 
     def blocks(self) -> Iterator[Array]:
         lines = self._data_lines()
         while block := list(itertools.islice(lines, max(1, _BLOCK_CHARACTERS // (25 * self.columns)))):
-            try:
-                values = self._parse([line for _, line in block])
-            except ValueError:
-                values = None
-            if values is None or values.shape != (len(block), self.columns):
-                number, fault = next(
-                    ((n, f) for n, line in block if (f := self._fault(line))), (block[0][0], "a quote is not closed")
-                )
-                raise ChainError(f"{self._path}, line {number} is damaged: {fault}. Repair or delete that line.")
-            yield values
+            values = self._parse_quickly([line for _, line in block])
+            yield self._parse_carefully(block) if values is None else values
 
     def locate(self, row: int) -> str:
         return f"line {next(itertools.islice(self._data_lines(), row, None))[0]}"
-
-
-def read_names(path: Path) -> list[str]:
-    """Parameter names, separated by line breaks, spaces, commas or semicolons."""
-    if path.suffix == ".npy":
-        try:
-            return [str(name) for name in np.load(path).astype("U").ravel()]
-        except (ValueError, OSError, EOFError) as cause:
-            raise ChainError(
-                f"Cannot read names from {path} ({cause}). Write them to pars.txt, one per line."
-            ) from cause
-    with open_text(path, ChainError) as file:
-        return [name for line in file for name in re.split(r"""[\s,;"'\0\x1a]+""", line.split("#")[0]) if name]
