@@ -1,10 +1,13 @@
-"""Printing and saving a result."""
+"""Saving and printing a result, so that neither can lose it."""
 
 import argparse
 import dataclasses
 import io
 import json
 import math
+import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,26 +17,41 @@ from ..analyses import PredictiveResult
 from ..base import InputError, listing
 from ..io import check_writable, write_atomically
 from ..results import PValue, SavedResult
+from ..running import write_safely
 from ..statistic import DetectionStatistic
+from ._protection import protect_inputs
 
 _PICTURES = ("pdf", "png", "svg")
+_OUTPUTS = ("out", "csv", "plot", "save_statistic", "checkpoint")
+
+
+class PrintError(Exception):
+    """Standard output did not take the answer."""
 
 
 def _picture_format(path: str) -> str:
-    if (kind := Path(path).suffix[1:].lower()) not in _PICTURES:
+    kind = Path(path).suffix[1:].lower()
+    if kind not in _PICTURES:
         raise InputError(f"--plot must end in one of {listing(_PICTURES)}; got {path}.")
     return kind
 
 
 def check_outputs(args: argparse.Namespace) -> None:
-    outputs = [check_writable(path, args.overwrite) for path in (args.out, args.csv, args.plot) if path]
-    outputs += [Path(path).expanduser() for path in (args.checkpoint, getattr(args, "result", None)) if path]
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise InputError(
-            "The same file is named for two purposes. Give --out, --csv, --plot and --checkpoint a name each."
-        )
-    if args.plot:
-        _picture_format(args.plot)
+    """Find out before the computation that an output cannot be written, or must not be."""
+    paths = {option: path for option in _OUTPUTS if (path := getattr(args, option, None))}
+    protect_inputs(args, [("--" + option.replace("_", "-"), path) for option, path in paths.items()])
+    for option, path in paths.items():
+        check_writable(path, overwrite=args.overwrite or option == "checkpoint")
+    if "plot" in paths:
+        _picture_format(paths["plot"])
+
+
+def print_answer(text: str, out: IO[str] | None) -> None:
+    """Print to standard output. If that is closed or full, print to standard error and raise `PrintError`."""
+    reason = write_safely(out, text + "\n")
+    if reason is not None:
+        write_safely(sys.stderr, text + "\n")
+        raise PrintError(f"Cannot print to standard output ({reason}), so the answer is above.")
 
 
 def _json(result: SavedResult) -> str:
@@ -50,22 +68,42 @@ def _json(result: SavedResult) -> str:
     return json.dumps(dict(sorted(finite.items(), key=lambda item: isinstance(item[1], dict | list))), indent=1)
 
 
+def _save_plot(result: SavedResult, stat: DetectionStatistic | None, params: Any, path: str, overwrite: bool) -> None:
+    from ..plotting import summary_figure
+
+    picture = io.BytesIO()
+    summary_figure(result, stat, params).savefig(picture, format=_picture_format(path), dpi=200)
+    write_atomically(path, picture.getvalue(), overwrite)
+
+
 def deliver(
     args: argparse.Namespace,
     result: SavedResult,
-    out: IO[str],
+    out: IO[str] | None,
     stat: DetectionStatistic | None = None,
     params: Any = None,
 ) -> None:
-    """The summary comes first, so that a failure to save does not lose the answer."""
-    print(_json(result) if args.json else result, file=out, flush=True)
-    if args.out:
-        result.save(args.out, overwrite=args.overwrite)
-    if args.csv:
-        result.to_csv(args.csv, overwrite=args.overwrite)
-    if args.plot:
-        from ..plotting import summary_figure
-
-        picture = io.BytesIO()
-        summary_figure(result, stat, params).savefig(picture, format=_picture_format(args.plot), dpi=200)
-        write_atomically(args.plot, picture.getvalue(), args.overwrite)
+    """Save the files that were asked for, and then print. Each is tried, whatever became of the others."""
+    savers: dict[str, Callable[..., None]] = {
+        "out": result.save,
+        "csv": result.to_csv,
+        "plot": partial(_save_plot, result, stat, params),
+    }
+    saved, failures = [], []
+    for option, save in savers.items():
+        if not (path := getattr(args, option, None)):
+            continue
+        try:
+            save(path, overwrite=args.overwrite)
+            saved.append(path)
+        except InputError as error:
+            failures.append(str(error))
+        except Exception as error:  # A figure can fail in many ways, and none is worth the answer.
+            failures.append(f"Cannot write {path} ({type(error).__name__}: {error}). Leave out --{option}.")
+    kept = [f"Saved: {listing(saved)}."] if saved else []
+    try:
+        print_answer(_json(result) if args.json else str(result), out)
+    except PrintError as error:
+        raise PrintError(" ".join([str(error), *failures, *kept])) from None
+    if failures:
+        raise InputError(" ".join([*failures, *kept]))

@@ -1,6 +1,8 @@
 """Saving and showing results. The files in format1/ were written by release 0.1.0 and must never be changed."""
 
 import dataclasses
+import hashlib
+import os
 import shutil
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import pytest
 from arrays import DATA, chain_around, typical
 
 import enterprise_gx2 as gx
+from enterprise_gx2.io import read_record, write_record
 
 FORMAT_1 = Path(__file__).parent.parent / "format1"
 
@@ -92,3 +95,102 @@ def test_files_that_are_not_results(tmp_path):
 def test_notebook_tables_escape_names():
     html = gx.FitResult({"<b>&": 1.0}, -3.0, True)._repr_html_()
     assert "<th>&lt;b&gt;&amp;</th><td>1.000</td>" in html
+
+
+def test_records_hold_every_kind_of_value(tmp_path):
+    fields = {
+        "nothing": None,
+        "nested": {"a": [1, [2.5, None, {"b": "ỹ"}]], "nan": float("nan"), "numpy": np.int64(3)},
+        "kind": "sky",
+        "seed": 2**100,
+        "text": "two\nlines \0",
+        "flag": True,
+        "names": np.array([["J0437−4715", ""], ["B1937+21", "x"]]),
+        "no names": np.array([], dtype=str),
+        "pulsars/0/factor": np.arange(6.0).reshape(2, 3),
+        "pulsars/0/name": "J1713+0747",
+        "pulsars/0/columns": [1, 2],
+        "pulsars/10/live": np.array([True, False]),
+    }
+    write_record(tmp_path / "r", "anything", fields, overwrite=False)
+    kind, loaded = read_record(tmp_path / "r")
+    np.testing.assert_equal((kind, loaded), ("anything", fields))
+    assert (loaded["names"].dtype.kind, loaded["pulsars/10/live"].dtype, loaded["flag"]) == ("U", bool, True)
+
+
+def test_format_2_is_hdf5_with_the_checksum_that_the_manual_describes(results, tmp_path):
+    results["predictive"].save(tmp_path / "r")
+    line, _, rest = (tmp_path / "r").read_bytes().partition(b"\n")
+    assert line.decode() == f"enterprise_gx2 sha256 {hashlib.sha256(rest).hexdigest()}"
+    with h5py.File(tmp_path / "r") as file:
+        assert (file.attrs["format_version"], file["logps"][()].tolist()) == (2, results["predictive"].logps.tolist())
+
+
+def test_no_damage_to_format_2_reaches_hdf5(results, tmp_path, monkeypatch):
+    results["predictive"].save(tmp_path / "r")
+    whole = (tmp_path / "r").read_bytes()
+    places = [*range(100), *range(100, len(whole), 41), len(whole) - 1]
+    flipped = [whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :] for at in places]
+    zeroed = [(whole[:at] + bytes(512) + whole[at + 512 :])[: len(whole)] for at in range(0, len(whole), 512)]
+    opened = []
+    monkeypatch.setattr(h5py, "File", lambda *arguments: opened.append(arguments))
+    for content in {*flipped, *zeroed, whole[:-1], whole[:600], whole + b"\0", b""} - {whole}:
+        (tmp_path / "r").write_bytes(content)
+        with pytest.raises(gx.InputError, match="damaged"):
+            gx.load_result(tmp_path / "r")
+    assert opened == []
+
+
+def test_format_2_without_its_checksum_does_not_pass_as_format_1(results, tmp_path):
+    results["pvalue"].save(tmp_path / "r")
+    (tmp_path / "r").write_bytes((tmp_path / "r").read_bytes()[512:])
+    with pytest.raises(gx.InputError, match="damaged"):
+        gx.load_result(tmp_path / "r")
+
+
+def test_a_later_format_asks_for_an_upgrade(results, tmp_path, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("enterprise_gx2.io._records.FORMAT_VERSION", 3)
+        results["pvalue"].save(tmp_path / "r")
+    with pytest.raises(gx.InputError, match="format 3.*Upgrade"):
+        gx.load_result(tmp_path / "r")
+
+
+@pytest.mark.parametrize(
+    ("kind", "dataset"), [("predictive", "logps"), ("scramble", "statistics"), ("checkpoint", "values")]
+)
+def test_zeroed_numbers_in_format_1(kind, dataset, tmp_path):
+    with h5py.File(FORMAT_1 / f"{kind}.h5") as file:
+        start = file[dataset].id.get_offset()
+    content = bytearray((FORMAT_1 / f"{kind}.h5").read_bytes())
+    content[start : start + 64] = bytes(64)
+    (tmp_path / "r").write_bytes(content)
+    with pytest.raises(gx.InputError, match="damaged"):
+        read_record(tmp_path / "r")
+
+
+def test_format_1_with_a_zeroed_heap_does_not_hang(tmp_path):
+    content = bytearray((FORMAT_1 / "predictive.h5").read_bytes())
+    start = content.index(b"GCOL") + 16  # HDF5 keeps its strings here, and loops on an entry of length zero.
+    content[start : start + 512] = bytes(512)
+    (tmp_path / "r").write_bytes(content)
+    with pytest.raises(gx.InputError, match="damaged"):
+        gx.load_result(tmp_path / "r")
+
+
+def test_a_link_stays_and_its_target_keeps_its_permissions(results, tmp_path):
+    target, link = tmp_path / "archive" / "r", tmp_path / "latest"
+    target.parent.mkdir()
+    link.symlink_to(target)
+    results["predictive"].save(link)
+    target.chmod(0o640)
+    results["pvalue"].save(link, overwrite=True)
+    assert (link.is_symlink(), target.stat().st_mode & 0o777) == (True, 0o640)
+    assert gx.load_result(target).logp == results["pvalue"].logp
+
+
+def test_a_pipe_is_not_replaced(results, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(gx.InputError, match="ordinary file"):
+        results["pvalue"].to_csv(tmp_path / "pipe", overwrite=True)
+    assert (tmp_path / "pipe").is_fifo()
