@@ -1,39 +1,57 @@
 """Frequentist p-values, with the parameters estimated again for every simulated data set."""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from ..base import AccuracyWarning, Array, InputError, Seed, digest, listing, require_count, warn
+from ..base import MAX_DRAWS, AccuracyWarning, Array, InputError, Seed, listing, require_count, warn
 from ..distribution import logp_to_sigma
-from ..filters import Filter, check_rtol
+from ..filters import check_rtol
 from ..io import PathLike
-from ..likelihood import Fitter
-from ..reduction import ArrayModel, CompressedPulsar, ReducedArray, Sample
+from ..reduction import ReducedArray
 from ..results import Rows, SavedResult, format_number, keeps_warnings, with_error
-from ..running import Resources, Work, carriers, resolve_seed, run, single_thread, standard_error
+from ..running import Resources, carriers, resolve_seed, single_thread, standard_error
 from ..statistic import DetectionStatistic, reduced_array
-from ._fit import FitResult, fit_array, fit_bounds
+from ._fit import EstimatorFunction, FitResult, estimator_name, fit_array, make_fitter
+from ._refits import NullGenerator, refit_realizations
 from ._tilted_null import TiltedNull
 
 # With fewer effective exceedances the estimate gives way to an upper limit.
 _FEWEST_CARRIERS = 5
+_EDGE_REMEDIES = {
+    "maximum": 'Use estimator="marginal" (--estimator marginal), so that red noise does not absorb that process.',
+    "marginal": "The p-value is still that of this filter. For more power, fix the slope of the common spectrum.",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FrequentistResult(SavedResult):
-    """With the parameters estimated again for every simulated data set.
+    """The p-values of `frequentist_pvalue`. Quote `exceedance` if it is `resolved`, and otherwise `upper_limit`.
 
-    `pvalue` and `stderr`: the mean generalized chi-squared tail at the observed D, with each set's own filter.
-    `exceedance` and `exceedance_stderr`: the probability that a set's own D is above the observed one. If not
-    `resolved`, quote `upper_limit` (95%) instead. `plugin_pvalue` treats the estimate `params` as the truth.
-    The arrays have one entry per realization; `weights` are importance weights with expectation 1.
+    Attributes:
+        exceedance: the probability that a null data set's own D, after its own fit, is above the observed D.
+        exceedance_stderr: its Monte Carlo error.
+        exceedance_sigma: the exceedance as a one-sided Gaussian significance.
+        effective_samples: how many realizations carry the exceedance.
+        resolved: whether at least five do.
+        upper_limit: a 95% upper limit on the exceedance.
+        pvalue: the mean tail: the generalized chi-squared tail at the observed D, averaged over the refits' filters.
+        logp: its natural logarithm.
+        sigma: the mean tail as a one-sided Gaussian significance.
+        stderr: the Monte Carlo error of the mean tail.
+        plugin_pvalue: the tail if `params` were the truth.
+        statistic: the observed D, at `params`.
+        params: the estimate from the observed data, at which the realizations are simulated.
+        unconverged: the number of realizations whose fit did not converge.
+        statistics: each realization's own D, shape (realizations,).
+        pvalues: the tail of each realization's filter at the observed D.
+        weights: each realization's importance weight. Their expectation is 1.
+        converged: whether each realization's fit converged.
+        estimator: "maximum", "marginal", or the name of your function.
     """
 
     pvalue: float
@@ -54,6 +72,7 @@ class FrequentistResult(SavedResult):
     pvalues: Array
     weights: Array
     converged: Array
+    estimator: str = "maximum"
 
     _KIND = "frequentist"
     _COLUMNS: ClassVar = {"statistic": "statistics", "pvalue": "pvalues", "weight": "weights", "converged": "converged"}
@@ -62,51 +81,38 @@ class FrequentistResult(SavedResult):
         return self._named("Frequentist p-values")
 
     def _rows(self) -> Rows:
-        exceedance = f"{with_error(self.exceedance, self.exceedance_stderr)} ({self.exceedance_sigma:.2f} sigma)"
+        if self.resolved:
+            exceedance = f"{with_error(self.exceedance, self.exceedance_stderr)} ({self.exceedance_sigma:.2f} sigma)"
+        else:
+            exceedance = f"below {format_number(self.upper_limit, 2)} (95%, not resolved)"
+        common = [(name, value) for name, value in list(self.params.items())[-2:] if name.startswith("gw")]
         return [
             ("mean tail", f"{with_error(self.pvalue, self.stderr)} ({self.sigma:.2f} sigma)"),
-            (
-                "exceedance",
-                exceedance if self.resolved else f"below {format_number(self.upper_limit, 2)} (95%, not resolved)",
-            ),
+            ("exceedance", exceedance),
             ("plug-in", format_number(self.plugin_pvalue)),
             ("S/N", f"{self.statistic:.3f}"),
-            *(
-                (f"fitted {name}", f"{value:.2f}")
-                for name, value in list(self.params.items())[-2:]
-                if name.startswith("gw")
-            ),
+            ("estimator", self.estimator),
+            *((f"fitted {name}", f"{value:.2f}") for name, value in common),
             ("realizations", f"{len(self.weights)}, of which about {self.effective_samples:.0f} carry the exceedance"),
             ("unconverged fits", str(self.unconverged)),
         ]
 
 
-def _warn_if_on_the_edge(array: ReducedArray, estimate: FitResult, lower: Array, upper: Array) -> None:
-    model, names = array.model, array.parameters.names
-    common = sorted({j for change in model.delta_b_common for j in model.spectra.members[change.spectrum].parameters})
-    free = (j for j in common if lower[j] < upper[j])
-    if edges := [names[j] for j in free if np.isclose(estimate[names[j]], [lower[j], upper[j]]).any()]:
+def _warn_if_on_the_edge(array: ReducedArray, estimate: FitResult) -> None:
+    if estimate.estimator not in _EDGE_REMEDIES:
+        return
+    model, parameters = array.model, array.parameters
+    tested = {j for change in model.delta_b_common for j in model.spectra.members[change.spectrum].parameters}
+    edges = []
+    for j in sorted(tested):
+        name, lower, upper = parameters.names[j], parameters.lower[j], parameters.upper[j]
+        if name in estimate and lower < upper and np.isclose(estimate[name], [lower, upper]).any():
+            edges.append(name)
+    if edges:
         warn(
-            f"The fit puts {listing(edges)} on the edge of the prior: the likelihood alone hardly constrains "
-            "the common "
-            "process, and this filter may suit a real background poorly. Compare with posterior_pvalue."
+            f"The fit puts {listing(edges)} on the edge of the prior: it hardly constrains the common process, "
+            f"and this filter may suit a real background poorly. {_EDGE_REMEDIES[estimate.estimator]}"
         )
-
-
-def _refit(
-    model: ArrayModel,
-    box: tuple[Array, Array],
-    dstype: str,
-    observed: float,
-    rtol: float,
-    realization: tuple[tuple[CompressedPulsar, ...], float],
-) -> tuple[float, ...]:
-    """A data set's own D, its filter's log tail at the observed D, its weight, and whether its fit converged."""
-    pulsars, weight = realization
-    model = replace(model, pulsars=pulsars)
-    estimate = Fitter(model, *box).run()
-    statistic, logp, _ = Filter.of(dstype, model.at(Sample(estimate.values))).significance(rtol, observed)
-    return statistic, logp, weight, estimate.converged
 
 
 @keeps_warnings
@@ -114,8 +120,9 @@ def frequentist_pvalue(
     stat: DetectionStatistic,
     *,
     realizations: int,
+    estimator: str | EstimatorFunction = "maximum",
     rng: Seed = None,
-    generator: Callable[[np.random.Generator], DetectionStatistic] | None = None,
+    generator: NullGenerator | None = None,
     importance: bool = True,
     rtol: float = 1e-3,
     workers: int | None = None,
@@ -126,49 +133,67 @@ def frequentist_pvalue(
     """Fit the null model, simulate under it, and fit every simulated data set in the same way.
 
     Args:
+        stat: the statistic, which holds the model and the data.
         realizations: the number of simulated data sets. Each costs one fit.
+        estimator: as in `fit`. "marginal" is recommended, because "maximum" often misses a real background. A function
+            is given the statistic of each data set in turn, and must return the same parameters for the same data.
+        rng: a seed or a NumPy Generator.
         generator: your own null data: a function of a NumPy Generator that returns `stat.simulate(...)` or
             `stat.with_residuals(...)`. Exceedances are then counted, without importance sampling.
-        importance: tilt the simulated data towards large D, and weight them back. False counts plainly.
+        importance: tilt the simulated data towards large D, and weight them back. Except with "maximum", the first
+            realizations are a pilot that places the tilts of the others. False counts plainly.
+        rtol: the relative accuracy of each realization's tail.
+        workers: the number of processes. None chooses by the length of the run.
+        executor: a `concurrent.futures.Executor` to use in place of processes on this machine.
+        checkpoint: a file that keeps finished realizations, the pilot's too. The same call continues from it.
+        progress: whether to show a progress bar.
 
-    The other arguments are those of `posterior_pvalue`.
+    Returns:
+        The p-values with their errors, and each realization's values.
+
+    Examples:
+        The toy model has no parameters to fit, so its Frequentist p-value is its exact one:
+
+        >>> model = gx.toy.ToyModel.random(10, rng=0)
+        >>> stat = model.statistic(2 * model.simulate(signal=True, rng=2))
+        >>> result = gx.frequentist_pvalue(stat, realizations=100, estimator="marginal", rng=1, progress=False)
+        >>> abs(result.exceedance - stat.pvalue({}).pvalue) < 3 * result.exceedance_stderr
+        True
     """
     array = reduced_array(stat)
-    box, count, rtol = fit_bounds(array), require_count("realizations", realizations, 2), check_rtol(rtol)
+    fitter = make_fitter(stat, estimator)
+    array.require_fixed_pulsars("Simulation")
+    count = require_count("realizations", realizations, 2, most=MAX_DRAWS)
+    rtol = check_rtol(rtol)
+    if generator is not None and not callable(generator):
+        raise InputError(
+            f"generator must be a function that returns null data; got {type(generator).__name__}. "
+            "A seed or a NumPy Generator goes in rng."
+        )
     resources = Resources(workers, executor, checkpoint, progress)
     seed = resolve_seed(rng, checkpoint)
-    model = array.model
-    estimate = fit_array(array)
-    _warn_if_on_the_edge(array, estimate, *box)
+
+    estimate = fit_array(array, fitter, estimator_name(estimator))
+    _warn_if_on_the_edge(array, estimate)
+    values = array.parameters.vector(estimate.params)
     with single_thread():
         plugin = stat.pvalue(estimate.params)
         null = TiltedNull(
-            array.whitened(estimate.params), array.dstype, plugin.statistic, count, importance and generator is None
+            array.at(values),
+            array.dstype,
+            plugin.statistic,
+            count=count,
+            seed=seed,
+            tilt=importance and generator is None,
+            pilot=estimate.estimator != "maximum",  # Its checkpoints hold realizations that were drawn without one.
         )
-
-    def prepare(task: int) -> tuple[tuple[CompressedPulsar, ...], float]:
-        stream = np.random.default_rng([seed, task])
-        if generator is None:
-            data, weight = null.draw(task, stream)
-            return model.with_data(data).pulsars, weight
-        simulated = generator(stream)
-        if not isinstance(simulated, DetectionStatistic) or reduced_array(simulated).model.spectra is not model.spectra:
-            raise InputError("generator must return stat.simulate(...) or stat.with_residuals(...) of this statistic.")
-        return reduced_array(simulated).model.pulsars, 1.0
-
     settings = array.settings(rtol=rtol, seed=seed, realizations=count, importance=null.tilted)
-    origin = None if generator is None else digest([], [np.array([p.data @ p.data for p in prepare(0)[0]])])
-    work = Work(
-        compute=partial(_refit, model, box, array.dstype, plugin.statistic, rtol),
-        prepare=prepare,
-        count=count,
-        width=4,
-        identity={"model or data": array.fingerprint, "generator": origin, **settings},
-        unit="realization",
-        label=lambda task: f"Realization {task}",
+    if estimate.estimator != "maximum":
+        settings.update(estimator=estimate.estimator, pilot=null.pilot_size)
+    statistics, logps, weights, converged = refit_realizations(
+        array, fitter, null, generator, values=values, observed=plugin.statistic, settings=settings, resources=resources
     )
-    statistics, logps, weights, converged = run(work, resources).T
-    if unconverged := int(np.sum(converged == 0)):
+    if unconverged := int(np.sum(~converged)):
         warn(
             f"{unconverged} of {count} fits did not converge. Their last estimates are used; see result.converged.",
             AccuracyWarning,
@@ -177,7 +202,8 @@ def frequentist_pvalue(
     # The tail varies little between data sets, so dividing by the summed weights removes most of the noise.
     logp = min(float(special.logsumexp(logps, b=weights / weights.sum())), 0.0)
     hits = weights * (statistics >= plugin.statistic)
-    exceedance, error = min(float(hits.mean()), 1.0), null.standard_error(hits)
+    exceedance = min(float(hits.mean()), 1.0)
+    error = null.standard_error(hits)
     effective = carriers(hits)
     resolved = effective >= _FEWEST_CARRIERS
     return FrequentistResult(
@@ -198,7 +224,8 @@ def frequentist_pvalue(
         statistics=statistics,
         pvalues=np.exp(logps),
         weights=weights,
-        converged=converged == 1,
+        converged=converged,
+        estimator=estimate.estimator,
         settings=settings,
         fingerprint=array.fingerprint,
     )

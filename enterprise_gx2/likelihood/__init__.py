@@ -1,9 +1,11 @@
 """The likelihood of the null model on the reduced array, and the point estimates that rest on it.
 
-NumPy and SciPy only.
+A fitter is built once for a model, and then runs on any number of data sets. NumPy and SciPy only.
 """
 
-from ._maximum import Fitter
+from ._blocks import Estimate
+from ._marginal import MarginalFitter
+from ._maximum import MaximumFitter
 from ._null import null_loglikelihood
 
-__all__ = ["Fitter", "null_loglikelihood"]
+__all__ = ["Estimate", "MarginalFitter", "MaximumFitter", "null_loglikelihood"]

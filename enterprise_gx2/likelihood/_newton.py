@@ -4,33 +4,26 @@ SciPy's bounded optimisers cost milliseconds per call, and a fit makes thousands
 """
 
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base import Array
 from ._pulsar import Expansion
 
-T = TypeVar("T")
 _MOST_STEPS = 200
 _LONGEST_STEP = 2.0
+# Within a quarter of a standard deviation, and a tenth of a decade, a log likelihood is close to its quadratic.
+_LAST_GAIN = 0.06
+_LAST_STEP = 0.1
 
 
 class Summit(NamedTuple):
+    """Where a climb ended, and the last step from there if one was left to the caller."""
+
     point: Array
-    expansion: Expansion
     converged: bool
-
-
-class Best(Generic[T]):
-    """Remembers what came with the highest value offered."""
-
-    def __init__(self, item: T) -> None:
-        self.value, self.item = -np.inf, item
-
-    def offer(self, value: float, item: T) -> None:
-        if value > self.value:
-            self.value, self.item = value, item
+    last_step: Array | None = None
 
 
 def _ascent(expansion: Expansion, at_lower: Array, at_upper: Array) -> Array:
@@ -50,23 +43,43 @@ def _ascent(expansion: Expansion, at_lower: Array, at_upper: Array) -> Array:
         free &= ~blocked
 
 
-def climb(expand: Callable[[Array], Expansion], point: Array, lower: Array, upper: Array, tolerance: float) -> Summit:
-    """Go uphill from `point` until less than `tolerance` is left to gain."""
+def _is_last(step: Array, gain: float, least: Array, most: Array) -> bool:
+    allowed = (step >= np.maximum(least, -_LAST_STEP)) & (step <= np.minimum(most, _LAST_STEP))
+    return gain < _LAST_GAIN and bool(allowed.all())
+
+
+def climb(
+    expand: Callable[[Array], Expansion],
+    point: Array,
+    lower: Array,
+    upper: Array,
+    tolerance: float,
+    *,
+    extrapolate: bool = False,
+) -> Summit:
+    """Go uphill from `point` until less than `tolerance` is left to gain.
+
+    With `extrapolate`, a last step that is short enough to trust is returned in place of being evaluated.
+    """
     here = expand(point)
     for _ in range(_MOST_STEPS):
         step = _ascent(here, point <= lower + 1e-9, point >= upper - 1e-9)
         gain = float(step @ here.gradient)
+        if extrapolate and _is_last(step, gain, lower - point, upper - point):
+            return Summit(point, True, step)
         if gain < tolerance:
-            return Summit(point, here, True)
+            return Summit(point, True)
         moving = step != 0
-        length = min(1.0, (np.where(step > 0, upper - point, lower - point)[moving] / step[moving]).min())
+        room = np.where(step > 0, upper - point, lower - point)
+        length = min(1.0, (room[moving] / step[moving]).min())
         while True:
             trial = np.clip(point + length * step, lower, upper)
+            there = expand(trial)
             # The slack lets a tiny step land on a bound, although rounding hides its gain.
-            if (there := expand(trial)).value > here.value - 1e-3 * tolerance:
+            if there.value > here.value - 1e-3 * tolerance:
                 break
             length /= 4
             if length * gain < 1e-3 * tolerance:
-                return Summit(point, here, gain < 1e3 * tolerance)
+                return Summit(point, gain < 1e3 * tolerance)
         point, here = trial, there
-    return Summit(point, here, False)
+    return Summit(point, False)
