@@ -121,13 +121,17 @@ class Dispatch:
             batch.inputs = self._job.expand(batch.tasks, batch.inputs)
             batch.expanded = True
         parcel = self._shipment.parcel if asked_by or self._unasked > 0 else None
-        self._unasked -= 1
+        self._unasked = max(self._unasked - 1, 0)
         batch.token = self._shipment.token
         batch.asked_by = asked_by
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # Dask's advice is to do what is done here.
-            future = self._guard(self._executor.submit, serve, batch.token, parcel, batch.inputs, next(self._requests))
+        submit = self._executor.submit if parcel is None else self._submit_large
+        future = self._guard(submit, serve, batch.token, parcel, batch.inputs, next(self._requests))
         self._pending[future] = batch
+
+    def _submit_large(self, *call: Any) -> "futures.Future[Reply]":
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # Dask's advice is to send it once, as here.
+            return self._executor.submit(*call)
 
     def _receive(self, future: "futures.Future[Reply]") -> bool:
         """Take a worker's reply, and tell whether it began the batch."""
@@ -139,7 +143,6 @@ class Dispatch:
         current = batch.token == self._shipment.token
         if current and reply.unloadable is not None:
             self._shipment.keep_here(*reply.unloadable)
-            self._unasked = min(self._workers, len(self._pending) + 1)
             self._returned.append(batch)
         elif current and all(other.asked_by != reply.lacking for other in self._pending.values()):
             self._send(batch, asked_by=reply.lacking)

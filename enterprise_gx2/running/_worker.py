@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -101,14 +102,18 @@ _unpickling = threading.Lock()
 
 
 def _unpickle(content: bytes) -> Any:
-    """Unpickling imports packages, whose greetings the main process has already logged."""
-    with _unpickling:
-        level = logging.root.manager.disable
-        logging.disable(logging.WARNING)
-        try:
+    """Unpickling imports packages, whose greetings and warnings the main process has already shown."""
+    if threading.current_thread() is not threading.main_thread():
+        with _unpickling:  # Threads can neither import side by side nor silence only themselves.
             return pickle.loads(content)
-        finally:
-            logging.disable(level)
+    level = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return pickle.loads(content)
+    finally:
+        logging.disable(level)
 
 
 def serve(token: str, parcel: Parcel | None, inputs: Sequence[Any], request: int) -> Reply:

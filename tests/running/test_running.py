@@ -16,7 +16,7 @@ from arrays import ROOT, chain_around, fourier_statistic
 from threadpoolctl import threadpool_info
 
 import enterprise_gx2 as gx
-from enterprise_gx2.running._runner import Resources, Work, run
+from enterprise_gx2.running import Resources, Work, run
 
 ROWS = 1500
 PRELUDE = f"""
@@ -24,6 +24,28 @@ import sys
 sys.path.insert(0, {str(ROOT / "tests")!r})
 import arrays, enterprise_gx2 as gx
 stat = arrays.fourier_statistic()
+"""
+
+
+# Gives the tasks that came out right, and the most times that any one worker unpickled 20 MB for `expand`.
+SEND_ONCE = """
+import os, numpy
+from enterprise_gx2.running import Resources, Work, run
+
+def send_once(executor):
+    def arrive(weight):
+        os.environ["ARRIVALS"] = str(int(os.environ.get("ARRIVALS", 0)) + 1)
+        return lambda task: [task, int(os.environ["ARRIVALS"])]
+
+    class Expand:
+        def __call__(self, task):
+            return [task, 0]
+
+        def __reduce__(self):
+            return arrive, (numpy.ones(2_500_000),)
+
+    rows = run(Work(list, int, 100, 2, {}, "task", str, expand=Expand()), Resources(None, executor, None, False))
+    return int(sum(rows[:, 0] == range(100))), int(rows[:, 1].max())
 """
 
 
@@ -107,6 +129,8 @@ def test_dask(stat, chain, serial):
     with cluster, Client(cluster) as client:
         result = gx.posterior_pvalue(stat, chain, executor=client.get_executor(), progress=False)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+        exec(SEND_ONCE, namespace := {})
+        assert namespace["send_once"](client.get_executor()) == (100, 1)
         with pytest.raises(gx.InputError, match="get_executor"):
             gx.posterior_pvalue(stat, chain, executor=client)
     assert result.logps.tolist() == serial.logps.tolist()
@@ -115,14 +139,15 @@ def test_dask(stat, chain, serial):
 def test_mpi_pool(serial, tmp_path, mpiexec):
     (tmp_path / "job.py").write_text(
         PRELUDE
+        + SEND_ONCE
         + """
 from mpi4py.futures import MPIPoolExecutor
 if __name__ == "__main__":
     with MPIPoolExecutor() as pool:
-        print(gx.posterior_pvalue(stat, arrays.chain_around(stat, 60), executor=pool).logp)
+        print(gx.posterior_pvalue(stat, arrays.chain_around(stat, 60), executor=pool).logp, send_once(pool))
 """
     )
-    assert mpiexec("-m", "mpi4py.futures", tmp_path / "job.py").stdout == f"{serial.logp}\n"
+    assert mpiexec("-m", "mpi4py.futures", tmp_path / "job.py").stdout == f"{serial.logp} (100, 1)\n"
 
 
 @pytest.mark.parametrize(("how", "workers"), [(signal.SIGKILL, 1), (signal.SIGKILL, 2), (signal.SIGINT, 2)])
