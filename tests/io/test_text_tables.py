@@ -211,3 +211,20 @@ def test_fuzzed_text_is_read_or_refused(tmp_path):
             assert np.isfinite(chain.samples).all()
             read += 1
     assert 100 < read < 700
+
+
+def test_a_damaged_first_row_is_no_title(tmp_path):
+    with pytest.raises(gx.ChainError, match="line 1 is damaged"):
+        gx.load_chain(written(tmp_path, "about " + SPACED), names=NAMES)
+
+
+def test_a_line_break_in_a_cell_is_named(tmp_path):
+    text = FRAME.assign(note=["two\nlines", *["one"] * 11], run="first").to_csv(index=False)
+    with pytest.raises(gx.ChainError, match="line 2 is damaged: a quote is not closed"):
+        gx.load_chain(written(tmp_path, text))
+
+
+def test_a_samplers_own_columns_are_set_aside():
+    chain = gx.load_chain(FRAME.assign(energy=2.0, logZ=-3.0, n_steps=7, NMODEL=1.0))
+    assert_whole(chain)
+    assert (sorted(chain.extras), chain.nmodel) == (["energy", "logZ"], 1)

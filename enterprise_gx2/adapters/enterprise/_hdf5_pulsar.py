@@ -38,12 +38,16 @@ class Hdf5Pulsar(BasePulsar):
     """BasePulsar sorts the TOAs and derives the backends from the flags."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._sort = path.resolve(), True
+        self._path = path.resolve()
+        self._sort = True
         with h5py.File(path, "r") as file:
-            self.__dict__.update({key: file[name][()] for key, name in _DATASETS.items()})
-            self.__dict__.update({key: file[name][()] if name in file else None for key, name in _OPTIONAL.items()})
+            for attribute, name in _DATASETS.items():
+                setattr(self, attribute, file[name][()])
+            for attribute, name in _OPTIONAL.items():
+                setattr(self, attribute, file[name][()] if name in file else None)
             self.name = str(_words(file["Name"])[0])
-            self.fitpars, self.setpars = (_words(file[name]).tolist() for name in ("Fit parameters", "Set parameters"))
+            self.fitpars = _words(file["Fit parameters"]).tolist()
+            self.setpars = _words(file["Set parameters"]).tolist()
             self._telescope = _words(file["Telescope names"])
             self._flags = {name: _words(dataset) for name, dataset in file["Flags"].items()}
         self.sort_data()

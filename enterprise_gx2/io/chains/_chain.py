@@ -24,8 +24,8 @@ class Chain:
         model_requested: whether `model=` was given.
         provenance: "source" and "burn" list each run's origin and its number of burnt rows, "model" is `nmodel`,
             and "rows" is the number of data rows in the whole source.
-        extras: columns that the source marks as derived or constant, by name. They were not sampled, and are not
-            among `names`.
+        extras: columns that were not sampled, by name: those that the source marks as derived or constant, and a
+            sampler's own, such as `energy`. They are not among `names`.
 
     Examples:
         >>> chain = gx.load_chain("data/chain", samples=100)

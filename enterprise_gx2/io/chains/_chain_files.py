@@ -8,7 +8,7 @@ from pathlib import Path
 from ...base import ChainError, listing, warn
 from .._files import open_text, refuse_pickle
 from ._binary_tables import arrow_table, numpy_table, reading
-from ._columns import PTMCMC_COLUMNS, count_name_like, is_parameter, plain_name
+from ._columns import PROBABLY_BOOKKEEPING, PTMCMC_COLUMNS, count_name_like, has_role, is_parameter, plain_name
 from ._names import NAME_FILES, Names, names_file_beside, read_names
 from ._runs import RAW_BURN, Run, Table, default_burn, named_run
 from ._sampler_files import hdf5_run, json_run, la_forge_run, unknown_kind
@@ -65,7 +65,7 @@ def _kind(path: Path) -> str:
 
 
 def _parameter_names(names: list[str]) -> list[str]:
-    return [name for name in map(plain_name, names) if is_parameter(name)]
+    return [name for name in map(plain_name, names) if is_parameter(name) and not has_role(name, PROBABLY_BOOKKEEPING)]
 
 
 def _header_stands(table: TextTable, listed: list[str], is_raw: bool) -> bool:

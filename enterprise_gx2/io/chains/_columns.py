@@ -13,10 +13,11 @@ LOG_WEIGHT = re.compile(r"(ln|log)(w|wts?|(posterior|sample|importance)?weights?
 SERIES = re.compile(r"(chain|walker)(id|index)?")
 _DENSITY = re.compile(r"(minus|neg)?(ln|log)(p|prior|post|posterior|prob|probability|density|like|likelihood)|lp")
 _SAMPLER_STATE = re.compile(
-    r"draw|index|step|iter|iteration|sample|(pt)?chainaccept|accept(prob|ancerate|ancefraction)|diverging"
-    r"|(potential)?energy|n(um)?steps|stepsize|treedepth"
-    r"|(ln|log)(z|zerr|vol|x|lbirth)|nlive|ncall|chi2"
+    r"draw|index|iteration|(pt)?chainaccept|accept(prob|ancerate|ancefraction)|diverging"
+    r"|potentialenergy|n(um)?steps|stepsize|treedepth|(ln|log)(zerr|lbirth)|nlive|ncall"
 )
+# Most often a sampler's own, but a model could have a parameter of such a name.
+PROBABLY_BOOKKEEPING = re.compile(r"step|iter|sample|energy|chi2|(ln|log)(z|vol|x)")
 # No name at all, Stan's own columns, the index of a saved DataFrame, and Cobaya's terms of the posterior.
 _MARKED = re.compile(r"|\w+__|Unnamed: \d+|(minuslogprior|chi2)__.+")
 _NOT_PARAMETERS = (LOGLIKELIHOOD, WEIGHT, LOG_WEIGHT, SERIES, _DENSITY, _SAMPLER_STATE)
@@ -37,6 +38,8 @@ def is_parameter(name: str) -> bool:
 def plain_name(name: object) -> str:
     """discovery and ArviZ write vector elements as name[3] or name(30)[3], where ENTERPRISE has name_3."""
     text = name.decode(errors="replace") if isinstance(name, bytes) else str(name)
+    if text.strip().lower() == MODEL:
+        return MODEL
     return re.sub(r"(\(\d+\))?\[(\d+)\]$", r"_\2", text.strip())
 
 

@@ -34,6 +34,8 @@ def _read_text(path: Path, columns: int) -> list[str]:
     parts = re.split(r"[\n\t,;]", text)
     cells = _stripped(parts)
     words = _stripped([word for part in parts for word in split_words(part)])
+    if not cells:
+        raise ChainError(f"{path} is empty. It must list the names of the chain's columns.")
     if len(cells) == 1:
         return words
     # A name may have spaces in it, and spaces may separate names. The number of columns tells which.

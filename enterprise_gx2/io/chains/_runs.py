@@ -10,7 +10,15 @@ import numpy as np
 
 from ...base import Array, ChainError, listing
 from ._chain import Chain
-from ._columns import MODEL, PTMCMC_COLUMNS, changes_the_answer, is_parameter, plain_name
+from ._columns import (
+    MODEL,
+    PROBABLY_BOOKKEEPING,
+    PTMCMC_COLUMNS,
+    changes_the_answer,
+    has_role,
+    is_parameter,
+    plain_name,
+)
 
 # The share of PTMCMCSampler's output that la_forge and the published analyses drop.
 RAW_BURN = 0.25
@@ -47,7 +55,7 @@ class Run:
     header: list[str]  # every column; one that is to be ignored has an empty name
     default_burn: float = 0.0
     doubt: str | None = None  # a warning, if that default is used
-    extras: tuple[str, ...] = ()  # columns that the source marks as derived or constant
+    extras: tuple[str, ...] = ()  # columns that were not sampled, but that a model might need
     is_posterior: bool = False  # the source says that its rows are posterior samples, whatever their order
     source: str = "table"  # for the provenance
     loaded: Chain | None = None  # the chain that this run was made from
@@ -108,7 +116,8 @@ def named_run(label: str, table: Table, names: Sequence[Any], *, origin: str, bu
         # A column that the user must not lose stays, and its first cell is then refused as no number.
         if not changes_the_answer(header[index]) and header[index] not in PTMCMC_COLUMNS[-2:]:
             header[index] = ""
-    return Run(label, table, header, default_burn=burn)
+    extras = tuple(name for name in header if has_role(name, PROBABLY_BOOKKEEPING))
+    return Run(label, table, header, default_burn=burn, extras=extras)
 
 
 def default_burn(table: Table, names: Sequence[Any]) -> float:

@@ -120,7 +120,8 @@ def select_rows(run: Run, burn: float | None, weights: Array | str | None) -> Se
         rows = _past_burn_in_each_series(run, series, burn)
     else:
         rows = range(_burnt(burn, run.table.rows, run.label), run.table.rows)
-        if series is None and not run.is_ptmcmc:
+        was_inspected = run.loaded is not None and bool(run.loaded.provenance)
+        if series is None and not run.is_ptmcmc and not was_inspected:
             walkers = count_walkers(parameters_only, rows.start)
     if walkers and walkers > 1:
         series = np.arange(run.table.rows) % walkers

@@ -102,9 +102,11 @@ def fitted(cells: list[str], columns: int) -> list[str]:
     return cells[: max(filled_width(cells), min(len(cells), columns))]
 
 
-def _has_only_numbers(line: str) -> bool:
-    """True also for a row that is cut, or has a damaged cell, but not for a title such as "Run 3, 2024"."""
+def _is_faulty_row(line: str, columns: int) -> bool:
+    """Whether a line is a row that is cut or has a damaged cell, and not a title such as "Run 3, 2024"."""
     tokens = [token for token in re.split(r'[\s,;|"]+', line) if token]
+    if sum(is_number(token) and "." in token for token in tokens) > max(1, columns / 2):
+        return True
     others = [token for token in tokens if not is_number(token)]
     return 2 * len(others) < len(tokens) and not any(re.match(r"[^\W\d]{3}", token) for token in others)
 
@@ -180,7 +182,7 @@ def find_layout(head: list[Line]) -> Layout | None:
         below = [line for line in lines if line[0] > header_line]
         starts = [number for number, text in below if any(map(is_meant_as_number, grid.cells(text)))]
     else:
-        starts = [number for number, text in lines if grid.is_row(text) or _has_only_numbers(text)]
+        starts = [number for number, text in lines if grid.is_row(text) or _is_faulty_row(text, grid.columns)]
     if not starts:
         return None
     data = [line for line in lines if line[0] >= starts[0]]

@@ -28,7 +28,7 @@ _BLOCK_CHARACTERS = 4_000_000
 _SAMPLED_LINES = 50
 _MOST_HEAD_LINES = 2_000
 # What pandas, R and spreadsheets write for NaN. In a parameter's column it is refused as NaN is.
-_MISSING = ("", "NA", "N/A", "#N/A", "null", "NULL", "None")
+_MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 
 
 class _FaultyLineError(Exception):
@@ -164,6 +164,8 @@ class TextTable:
 
     def _parse_line(self, line: str) -> list[float]:
         cells = self._cells(line)
+        if len(cells) != self.columns and uncommented(line).count('"') % 2:
+            raise _FaultyLineError("a quote is not closed on it, as when a cell has a line break")
         if len(cells) != self.columns:
             raise _FaultyLineError(f"it has {len(cells)} columns where the other rows have {self.columns}")
         if cells == self.header:
@@ -171,7 +173,7 @@ class TextTable:
         wanted, other_mark = ("comma", ".") if self._layout.decimal_comma else ("point", ",")
         values = []
         for index, cell in enumerate(cells):
-            if index in self.text_columns or cell in _MISSING:
+            if index in self.text_columns or cell.lower() in _MISSING:
                 values.append(math.nan)
             elif is_number(cell) and other_mark not in cell:
                 values.append(float(cell.replace(",", ".")))
