@@ -219,3 +219,8 @@ def test_a_burn_of_one_point_zero_is_pointed_out():
 def test_impossible_burns(burn):
     with pytest.raises(gx.ChainError, match="burn"):
         gx.load_chain(TABLE, burn=burn)
+
+
+def test_walkers_with_one_row_each_keep_their_labels():
+    chain = load_array(autoregressive((50, 20, 3), 0.99), samples=10)
+    assert len(set(gx.load_chain(chain).series)) == 10

@@ -77,12 +77,13 @@ def _default_burn(run: Run, weighted: bool) -> float:
     return run.default_burn
 
 
-def _labels(column: Array | None) -> Array | None:
+def _labels(run: Run, column: Array | None) -> Array | None:
     """A column that says which walker or chain each row is from, as labels from 0."""
     if column is None or not np.isfinite(column).all():
         return None
     distinct, labels = np.unique(column, return_inverse=True)
-    return labels if 1 < len(distinct) < len(column) else None
+    counts_rows = len(distinct) == len(column) and run.loaded is None
+    return None if len(distinct) == 1 or counts_rows else labels
 
 
 def _past_burn_in_each_series(run: Run, series: Array, burn: float) -> Array:
@@ -113,7 +114,8 @@ def select_rows(run: Run, burn: float | None, weights: Array | str | None) -> Se
         burn = _default_burn(run, weighted=row_weights is not None)
 
     rows: range | Array
-    series, walkers = _labels(columns.get("series")), run.table.walkers
+    series = _labels(run, columns.get("series"))
+    walkers = run.table.walkers
     if walkers:
         rows = range(walkers * _burnt(burn, run.table.rows // walkers, run.label, "steps"), run.table.rows)
     elif series is not None and run.loaded is None:
