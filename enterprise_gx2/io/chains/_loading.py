@@ -154,8 +154,8 @@ def load_chain(
         Chain(100 samples of 42 parameters)
         >>> chain.rows[:3].tolist()
         [800, 808, 816]
-        >>> gx.load_chain({"gw_gamma": [4.0, 4.5], "weight": [1, 3]}).weights.tolist()
-        [0.25, 0.75]
+        >>> gx.load_chain({"gw_gamma": [4.0, 4.5], "weight": [1, 3]}).weights
+        array([0.25, 0.75])
     """
     check_burn(burn)
     runs = open_runs(source, names, allow_pickle)
