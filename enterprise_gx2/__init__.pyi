@@ -2,13 +2,23 @@
 from . import compat as compat
 from . import plotting as plotting
 from . import toy as toy
+from .analyses import BayesFactorResult as BayesFactorResult
+from .analyses import BinnedResult as BinnedResult
 from .analyses import FitResult as FitResult
 from .analyses import FrequentistResult as FrequentistResult
+from .analyses import InfluenceResult as InfluenceResult
+from .analyses import PatternResult as PatternResult
 from .analyses import PredictiveResult as PredictiveResult
 from .analyses import ScrambleResult as ScrambleResult
+from .analyses import SpectrumResult as SpectrumResult
+from .analyses import bayes_factor as bayes_factor
+from .analyses import binned_correlations as binned_correlations
 from .analyses import fit as fit
+from .analyses import fit_patterns as fit_patterns
 from .analyses import frequentist_pvalue as frequentist_pvalue
+from .analyses import leave_one_out as leave_one_out
 from .analyses import load_result as load_result
+from .analyses import per_frequency as per_frequency
 from .analyses import posterior_pvalue as posterior_pvalue
 from .analyses import posterior_scramble as posterior_scramble
 from .analyses import prior_pvalue as prior_pvalue
@@ -33,5 +43,6 @@ from .results import Correlations as Correlations
 from .results import PValue as PValue
 from .results import RocCurve as RocCurve
 from .statistic import DetectionStatistic as DetectionStatistic
+from .statistic import load_statistic as load_statistic
 
 __version__: str

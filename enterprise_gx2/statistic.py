@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,41 +12,62 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from .adapters import enterprise_array, fourier_array
-from .base import Array, InputError, ModelError, Seed, require_count
+from .base import MAX_FREQUENCIES, Array, InputError, ModelError, Seed, logged_warnings, require_count
 from .distribution import GeneralizedChi2, logp_to_sigma
 from .filters import (
     Filter,
     check_dstype,
     check_filter_suits,
     check_rtol,
+    checked_mean_squares,
     signal_cholesky,
     unpadded_coordinates,
     warn_if_inaccurate,
+    whitened_power,
 )
+from .io import PathLike
 from .likelihood import null_loglikelihood
 from .reduction import ReducedArray, to_dense
-from .results import Correlations, PValue, RocCurve, keeps_warnings
+from .results import (
+    Correlations,
+    PValue,
+    RocCurve,
+    correlations_at,
+    keeps_warnings,
+    picklable,
+    read_statistic,
+    shared_fields,
+    write_statistic,
+)
 
-__all__ = ["DetectionStatistic"]
+__all__ = ["DetectionStatistic", "load_statistic"]
 
 Params = Mapping[str, Any]
 
 
 class DetectionStatistic:
-    """The S/N of correlations, D = ỹᵀQ̃ỹ, and its exact distribution.
+    """The S/N of the correlations between pulsars, D = ỹᵀQ̃ỹ, and its exact distribution.
+
+    The PTAs are read once and left as they were. Methods take `params`, a dict from names to values, in which vector
+    parameters stand whole or as name_0, name_1, ...; keys that the model does not know are ignored.
 
     Args:
         pta_h0: the null model, an ENTERPRISE PTA.
-        pta_hs: the signal model: a PTA, or the correlations that the null's common process is given. These are
-            a name ("hd", "monopole", "dipole", "gw_monopole", "gw_dipole", "st"), a function of two unit
+        pta_hs: the signal model: a PTA, or the correlations that the null's common process is given. These are a
+            name ("hd", "monopole", "dipole", "gw_monopole", "gw_dipole", "st", "legendre_n"), a function of two unit
             vectors, or a (pulsars, pulsars) matrix.
         dstype: the filter, "DFCC" (the usual optimal statistic), "DF", "NP" or "NPMV".
         rename: {model's name: chain's name}, for either model.
         common: which common process gets the correlations, if the null has several.
         fixed: {name: value} for sampled parameters that the chain lacks, such as those of the signal model.
+        template: {name: value} for the filter's spectrum; see `with_template`.
+        progress: show the progress of a set-up that takes more than a few seconds.
 
-    The PTAs are read once and left as they were. Methods take `params`, a dict from names to values, in which
-    vector parameters stand whole or as name_0, name_1, ...; other keys are ignored.
+    Examples:
+        >>> from enterprise_extensions import models
+        >>> psrs = gx.load_pulsars("data/pulsars/SIM0[1-3].feather")
+        >>> gx.DetectionStatistic(models.model_2a(psrs, noisedict=gx.load_noise(psrs), n_gwbfreqs=14))
+        DetectionStatistic(DFCC, 3 pulsars, 8 parameters)
     """
 
     def __init__(
@@ -58,9 +79,13 @@ class DetectionStatistic:
         rename: Mapping[str, str] | None = None,
         common: str | None = None,
         fixed: Params | None = None,
+        template: Params | None = None,
+        progress: bool = True,
     ) -> None:
         check_dstype(dstype)
-        self._array = _with_filter(enterprise_array(pta_h0, pta_hs, rename, common, fixed), dstype)
+        with logged_warnings() as log:
+            array = enterprise_array(pta_h0, pta_hs, rename, common, fixed)
+        self._array = _with_filter(replace(array, setup_warnings=tuple(log)).with_template(template), dstype)
 
     @classmethod
     def from_fourier_products(
@@ -75,22 +100,42 @@ class DetectionStatistic:
         orf: Any = "hd",
         dstype: str = "DFCC",
         fixed: Params | None = None,
+        template: Params | None = None,
     ) -> DetectionStatistic:
         """The statistic from timing-marginalised products, without ENTERPRISE.
 
-        `positions` is (pulsars, 3), unit vectors. `FNF` is (pulsars, 2n, 2n) in s⁻² and `FNr` is (pulsars, 2n)
-        in s⁻¹, with columns sin, cos at k / tspan for k = 1..n and `tspan` in seconds. The parameters are
-        <pulsar>_red_noise_log10_A and _gamma on all n frequencies, and gw_log10_A and gw_gamma on `gw_components`.
+        The parameters are `<pulsar>_red_noise_log10_A` and `_gamma` on all n frequencies, and `gw_log10_A` and
+        `gw_gamma`. Their priors are uniform: gamma in (0, 7), and log10_A in (-20, -11), or (-18, -11) for gw.
+
+        Args:
+            names: of the pulsars.
+            positions: unit vectors, shape (pulsars, 3).
+            FNF: FᵀN⁻¹F in s⁻², shape (pulsars, 2n, 2n), with columns sin, cos at k / tspan for k = 1..n.
+            FNr: FᵀN⁻¹r in s⁻¹, shape (pulsars, 2n).
+            tspan: in seconds.
+            gw_components: the number of frequencies of the common process.
+            orf: its correlations under the signal hypothesis, as `pta_hs` of the class.
+
+        The other arguments are those of the class.
         """
+        require_count("gw_components", gw_components, most=MAX_FREQUENCIES)
         array = fourier_array(names, positions, FNF, FNr, tspan, gw_components, orf)
-        return statistic_of(replace(array, parameters=array.parameters.fixing(fixed)), dstype, cls)
+        array = replace(array, parameters=array.parameters.fixing(fixed))
+        return statistic_of(array.with_template(template), dstype, cls)
 
     def __repr__(self) -> str:
         sizes = f"{len(self.pulsar_names)} pulsars, {len(self.param_names)} parameters"
         return f"DetectionStatistic({self.dstype}, {sizes})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_array": picklable(self._array)}
+
+    def __copy__(self) -> DetectionStatistic:
+        return self._like(self._array)
+
     @property
     def dstype(self) -> str:
+        """The filter: "DFCC", "DF", "NP" or "NPMV"."""
         return self._array.dstype
 
     @property
@@ -100,7 +145,13 @@ class DetectionStatistic:
 
     @property
     def pulsar_names(self) -> list[str]:
+        """The pulsars, in the order that matrices and `with_residuals` use."""
         return list(self._array.pulsar_names)
+
+    @property
+    def template(self) -> dict[str, float]:
+        """The values that the filter takes in place of each sample's."""
+        return self._array.template
 
     @property
     def fingerprint(self) -> str:
@@ -109,27 +160,65 @@ class DetectionStatistic:
 
     def with_dstype(self, dstype: str) -> DetectionStatistic:
         """The same hypotheses with another filter, without a new set-up."""
-        return statistic_of(self._array, dstype, type(self))
+        return self._like(replace(self._array, dstype=dstype))
+
+    def with_template(self, template: Params | None) -> DetectionStatistic:
+        """The same statistic with a filter whose spectrum takes these values, whatever each sample's are.
+
+        The null covariance keeps the sample's own values, so the p-values stay exact.
+
+        Args:
+            template: values of the common spectrum's parameters, such as {"gw_gamma": 13 / 3}. None removes one.
+        """
+        return self._like(self._array.with_template(template))
+
+    def subset(self, names: Iterable[str]) -> DetectionStatistic:
+        """The statistic of some pulsars, without a new set-up. The whole array's chain still serves it.
+
+        Examples:
+            >>> gx.load_statistic("data/statistic.h5").subset(["SIM01", "SIM02", "SIM03"])
+            DetectionStatistic(DFCC, 3 pulsars, 8 parameters)
+        """
+        return self._like(self._array.subset(names))
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write an HDF5 file that `load_statistic` opens without ENTERPRISE. It holds no TOAs.
+
+        The model must have fixed white noise, bases and delays, and power laws or free spectra.
+        An existing file is replaced only with `overwrite`.
+        """
+        write_statistic(path, self._array, overwrite)
 
     def statistic(self, params: Params) -> float:
-        """D, in units of its standard deviation under the null."""
+        """The S/N at `params`: D, in units of its standard deviation under the null."""
         return Filter.of(self.dstype, self._array.whitened(params)).statistic()
 
     @keeps_warnings
     def pvalue(self, params: Params, *, rtol: float = 1e-8) -> PValue:
-        """The probability under the null of a larger D, to relative accuracy `rtol`. `rtol=0` keeps every mode."""
-        rtol = check_rtol(rtol)
-        statistic, logp, error = Filter.of(self.dstype, self._array.whitened(params)).significance(rtol)
+        """The probability under the null of a larger S/N, if `params` were exactly right.
+
+        Args:
+            params: the parameter values.
+            rtol: the relative accuracy of the p-value. 0 keeps every mode.
+
+        Examples:
+            >>> stat = gx.load_statistic("data/statistic.h5")
+            >>> result = stat.pvalue(json.loads(Path("data/injected.json").read_text()))
+            >>> print(f"S/N {result.statistic:.2f}, p = {result.pvalue:.1e}")
+            S/N 5.51, p = 2.9e-05
+        """
+        array, rtol = self._array, check_rtol(rtol)
+        whitened = array.whitened(params)
+        statistic, logp, error = Filter.of(self.dstype, whitened).significance(rtol)
         warn_if_inaccurate(error, rtol)
-        sigma = float(logp_to_sigma(logp))
         return PValue(
-            statistic,
-            math.exp(logp),
-            logp,
-            sigma,
-            error,
-            settings=self._array.settings(rtol=rtol),
-            fingerprint=self.fingerprint,
+            statistic=statistic,
+            pvalue=math.exp(logp),
+            logp=logp,
+            sigma=float(logp_to_sigma(logp)),
+            error=error,
+            mean_squares=checked_mean_squares(array.pulsar_names, whitened_power(whitened)[None]),
+            **shared_fields(array, array.settings(rtol=rtol)),
         )
 
     def loglikelihood(self, params: Params) -> float:
@@ -141,55 +230,51 @@ class DetectionStatistic:
         return unpadded_coordinates(self.dstype, self._array.whitened(params))
 
     def null_distribution(self, params: Params) -> GeneralizedChi2:
+        """The distribution of the S/N under the null, at `params`."""
         return GeneralizedChi2(sl.eigvalsh(self.compress(params)[1]))
 
     def signal_distribution(self, params: Params) -> GeneralizedChi2:
-        """The distribution of D if the signal hypothesis is true."""
+        """The distribution of the S/N under the signal hypothesis, at `params`."""
         whitened = self._array.whitened(params)
-        lower = signal_cholesky(to_dense(whitened.difference(False)))
+        lower = signal_cholesky(to_dense(whitened.true_difference()))
         return GeneralizedChi2(sl.eigvalsh(lower.T @ Filter.of(self.dstype, whitened).q_tilde() @ lower))
 
     def detection_probability(self, params: Params, false_alarm: ArrayLike) -> Any:
-        """The chance that the signal gives a D whose p-value is below `false_alarm`."""
+        """The chance that the signal gives a p-value below `false_alarm`, which is a number or an array."""
         if not np.all((np.asarray(false_alarm) > 0) & (np.asarray(false_alarm) < 1)):
             raise InputError(f"false_alarm must be between 0 and 1; got {false_alarm!r}.")
         return self.signal_distribution(params).sf(self.null_distribution(params).isf(false_alarm))
 
     def roc_curve(self, params: Params, *, points: int = 200, lowest: float = 1e-8) -> RocCurve:
-        """Detection against false-alarm probability, from nearly 1 down to `lowest`."""
+        """Detection against false-alarm probability at so many `points`, from nearly 1 down to `lowest`."""
         if not 0 < lowest < 0.5:
             raise InputError(f"lowest must be a false-alarm probability between 0 and 0.5; got {lowest}.")
         null = self.null_distribution(params)
         thresholds = np.linspace(null.ppf(1e-4), null.isf(lowest), require_count("points", points, 2))
         return RocCurve(self.dstype, thresholds, null.sf(thresholds), self.signal_distribution(params).sf(thresholds))
 
-    def correlations(self, params: Params) -> Correlations:
-        """The correlation estimate of every pair and their weighted mean, as from `compute_os`."""
-        array, values = self._array, self._array.values_of(params)
-        whitened, positions = array.at(values), array.require_positions()
-        form, unit = whitened.pair_form("Pair correlations"), array.amplitude_squared(values)
-        pairs = np.triu_indices(len(form.orf), 1)
-        products, weights, orf = form.pair_terms(whitened.y_tilde)
-        total = orf**2 @ weights
-        with np.errstate(divide="ignore"):  # A pair without information has rho = 0 and infinite sigma.
-            sigma = unit / np.sqrt(weights)
-        return Correlations(
-            pairs=np.array(array.pulsar_names)[np.column_stack(pairs)],
-            angle=np.arccos(np.clip((positions @ positions.T)[pairs], -1, 1)),
-            rho=unit * np.divide(products, weights, out=np.zeros(len(weights)), where=weights > 0),
-            sigma=sigma,
-            orf=orf,
-            amplitude_squared=float(unit * orf @ products / total),
-            amplitude_squared_error=unit / math.sqrt(total),
-        )
+    def correlations(self, params: Params, *, pair_covariance: bool = False) -> Correlations:
+        """The correlation estimate of every pair of pulsars and their weighted mean, as from `compute_os`.
+
+        Args:
+            params: the parameter values.
+            pair_covariance: also give the covariance between the estimates under the signal hypothesis.
+        """
+        return correlations_at(self._array, self._array.values_of(params), pair_covariance)
 
     def simulate(self, params: Params, *, signal: bool = False, rng: Seed = None) -> DetectionStatistic:
-        """The same statistic on data simulated at `params`, under the null or under the signal hypothesis."""
+        """The same statistic on simulated data.
+
+        Args:
+            params: the values to simulate at.
+            signal: simulate under the signal hypothesis, and not under the null.
+            rng: a seed or a NumPy Generator.
+        """
         self._array.require_fixed_pulsars("Simulation")
         whitened, generator = self._array.whitened(params), np.random.default_rng(rng)
         modes = generator.standard_normal(len(whitened.y_tilde))
         if signal:
-            modes = signal_cholesky(to_dense(whitened.difference(False))) @ modes
+            modes = signal_cholesky(to_dense(whitened.true_difference())) @ modes
         pulsars = self._array.model.with_data(whitened.unwhiten(modes, generator)).pulsars
         return self._like(self._array.with_pulsars(pulsars))
 
@@ -197,7 +282,9 @@ class DetectionStatistic:
         """The same statistic on other residuals: one array per pulsar, in seconds, by name or as in `pulsar_names`."""
         self._array.require_fixed_pulsars("Replacing the residuals")
         if self._array.compress_residuals is None:
-            raise ModelError("This statistic was not built from TOAs. Build a new one from the new data.")
+            raise ModelError(
+                "This statistic was not built from TOAs, or was saved without them. Build a new one from the new data."
+            )
         if isinstance(residuals, Mapping):
             residuals = [residuals[name] for name in self.pulsar_names if name in residuals]
         if len(residuals) != len(self.pulsar_names):
@@ -205,7 +292,9 @@ class DetectionStatistic:
         return self._like(self._array.with_pulsars(self._array.compress_residuals(residuals)))
 
     def _like(self, array: ReducedArray) -> DetectionStatistic:
-        return statistic_of(array, self.dstype, type(self))
+        other = type(self).__new__(type(self))
+        vars(other).update(vars(self), _array=_with_filter(array, array.dstype))
+        return other
 
 
 def _with_filter(array: ReducedArray, dstype: str) -> ReducedArray:
@@ -230,3 +319,14 @@ def reduced_array(stat: object) -> ReducedArray:
             f"The first argument must be a DetectionStatistic; got {type(stat).__name__}. Wrap the PTA in one."
         )
     return stat._array
+
+
+def load_statistic(path: PathLike) -> DetectionStatistic:
+    """Open a file written by `stat.save` or by the command's --save-statistic. ENTERPRISE is not needed.
+
+    Examples:
+        >>> gx.load_statistic("data/statistic.h5")
+        DetectionStatistic(DFCC, 20 pulsars, 42 parameters)
+    """
+    array = read_statistic(path)
+    return statistic_of(array, array.dstype)

@@ -1,27 +1,52 @@
 """Match a chain's columns to a statistic's parameters, and say where they disagree."""
 
+import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from ..base import Array, ChainError, listing, warn
 from ..io import Chain
-from ..reduction import ReducedArray
+from ..reduction import Parameters, ReducedArray
 
 _PULSAR_NAME = re.compile(r"[BJ]\d{4}[+-]\d{2,4}[A-Za-z]*(?=_)|[^_]+(?=_red_noise_)")
+# Fewer rows cannot tell a uniform prior from a posterior.
+_ROWS_TO_TELL = 20
+
+
+def _positions(parameters: Parameters, chain: Chain) -> dict[str, int]:
+    positions = {name: index for index, name in enumerate(chain.names)}
+    for name, (vector, _, size) in parameters.vectors.items():
+        if size == 1 and vector in positions:
+            positions.setdefault(name, positions[vector])
+    return positions
+
+
+def _values(parameters: Parameters, chain: Chain) -> Array:
+    positions = _positions(parameters, chain)
+    return parameters.complete(chain.samples[:, [positions[name] for name in parameters.free]])
+
+
+def sampled_array(array: ReducedArray, chain: Chain) -> tuple[ReducedArray, Array]:
+    """The array that the chain sampled, which for a subset is usually the whole one, and the chain's values in it."""
+    if array.whole is not None and set(array.whole.parameters.free) <= set(_positions(array.parameters, chain)):
+        array = array.whole
+    return array, _values(array.parameters, chain)
 
 
 def _warn_of_unused(array: ReducedArray, chain: Chain) -> None:
-    parameters, needed, pulsars = array.parameters, set(array.parameters.free), set(array.pulsar_names)
+    parameters, pulsars = array.parameters, set(array.pulsar_names)
+    needed = {*parameters.free, *(vector for vector, _, size in parameters.vectors.values() if size == 1)}
     held = parameters.held
     overruled, absent, unused = [], set(), []
     for name, column in zip(chain.names, chain.samples.T, strict=True):
         owner = _PULSAR_NAME.match(name)
-        if name in needed:
-            continue
         if name in held:
-            if np.size(held[name]) > 1 or not np.allclose(column, held[name], rtol=1e-6, atol=0):
+            if np.size(held[name]) > 1 or not parameters.agrees_with_held(name, column):
                 overruled.append(name)
+        elif name in needed:
+            continue
         elif owner and owner[0] not in pulsars:
             absent.add(owner[0])
         elif chain.model is None:  # A hypermodel chain also has the other models' parameters.
@@ -31,23 +56,71 @@ def _warn_of_unused(array: ReducedArray, chain: Chain) -> None:
         warn(f"The chain samples {listing(overruled)}, which the model holds fixed; the fixed value is used. {advice}")
     if absent:
         warn(
-            f"The chain has pulsars that the model lacks: {listing(sorted(absent))}. The common process was "
-            f"fitted with them. {advice}"
+            f"The chain has pulsars that the model lacks: {listing(sorted(absent))}. "
+            f"The common process was fitted with them. {advice}"
         )
     if unused:
         warn(f"The chain has {listing(unused)}, which the model does not use. {advice}")
 
 
-def matched_values(array: ReducedArray, chain: Chain) -> Array:
-    """The chain's values as parameter vectors of shape (samples, parameters)."""
+def _idle_twins(array: ReducedArray, chain: Chain) -> dict[str, str]:
+    """Common parameters that fill their priors in these rows, each with the unused column that does not."""
+    parameters, columns = array.parameters, dict(zip(chain.names, chain.samples.T, strict=True))
+    unused = [name for name in chain.names if name not in parameters.names]
+    own = tuple(f"{pulsar}_" for pulsar in array.pulsar_names)
+    twins = {}
+    for name in parameters.free:
+        place = parameters.names.index(name)
+        prior_spread = (parameters.upper[place] - parameters.lower[place]) / math.sqrt(12)
+        if name in columns and not name.startswith(own) and columns[name].std() > 0.7 * prior_spread:
+            for other in unused:
+                if parameters.renaming([name], [other]) == {name: other} and columns[other].std() < 0.4 * prior_spread:
+                    twins[name] = other
+    return twins
+
+
+def _check_hypermodel(array: ReducedArray, chain: Chain) -> None:
+    """In the rows of one model, the other models' own parameters only sample their priors."""
     parameters = array.parameters
-    position = {name: index for index, name in enumerate(chain.names)}
-    for name, (vector, _, size) in parameters.vectors.items():
-        if size == 1 and vector in position:
-            position.setdefault(name, position[vector])
-    if missing := [name for name in array.parameters.free if name not in position]:
+    if idle := [name for name in parameters.free if name in parameters.signal_only]:
+        mapping = parameters.renaming(idle, [name for name in parameters.free if name not in idle])
+        remedy = f"rename={mapping}" if mapping else "rename= to give them the null's values"
+        raise ChainError(
+            f"Only the signal model has {listing(idle)}, so in the null model's rows of this hypermodel chain they "
+            f"merely sample their priors. Build the statistic with {remedy}, or hold them with fixed={{name: value}}."
+        )
+    if chain.nmodel != 0 and not chain.model_requested:
+        warn(
+            f"All rows of this hypermodel chain have nmodel = {chain.nmodel}, where the null model is usually 0. "
+            f"If model {chain.nmodel} is the one without correlations, say so with model={chain.nmodel}."
+        )
+    if len(chain) >= _ROWS_TO_TELL and (twins := _idle_twins(array, chain)):
+        raise ChainError(
+            f"In the rows with nmodel = {chain.nmodel}, {listing(twins)} merely sample their priors while "
+            f"{listing(twins.values())} are measured, so these rows belong to another model. Choose the null "
+            f"model's rows with model=, or build the statistic with rename={twins} if this is the null model."
+        )
+
+
+def with_needed_extras(array: ReducedArray, chain: Chain) -> Chain:
+    """Columns that the file marks as derived or constant count only where the model has them."""
+    parameters = (array.whole or array).parameters
+    known = {*parameters.names, *parameters.constants}
+    needed = {name: column for name, column in chain.extras.items() if name in known and np.isfinite(column).all()}
+    if not needed:
+        return chain
+    return replace(chain, names=[*chain.names, *needed], samples=np.column_stack([chain.samples, *needed.values()]))
+
+
+def matched_values(array: ReducedArray, chain: Chain) -> Array:
+    """The chain's values as parameter vectors, shape (samples, parameters)."""
+    parameters = array.parameters
+    positions = _positions(parameters, chain)
+    if missing := [name for name in parameters.free if name not in positions]:
         raise ChainError(parameters.explain_missing(missing, chain.names, "the chain"))
-    _warn_of_unused(array, chain)
-    values = parameters.complete(chain.samples[:, [position[name] for name in array.parameters.free]])
+    if chain.nmodel is not None:
+        _check_hypermodel(array, chain)
+    _warn_of_unused(sampled_array(array, chain)[0], chain)
+    values = _values(parameters, chain)
     parameters.warn_if_outside(values, lambda index: f"row {chain.rows[index]}")
     return values

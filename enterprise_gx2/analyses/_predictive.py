@@ -7,24 +7,33 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..base import Array, Seed, require_count
+from ..base import MAX_DRAWS, Array, Seed, require_count
 from ..distribution import logp_to_sigma
 from ..filters import Filter, Significance, check_rtol, warn_if_inaccurate
 from ..io import PathLike
-from ..reduction import ReducedArray, WhitenedArray
+from ..reduction import WhitenedArray
 from ..results import Rows, SavedResult, format_probability, keeps_warnings, with_error
 from ..running import Resources, resolve_seed
 from ..statistic import DetectionStatistic, reduced_array
-from ._chain_run import Samples, chain_samples, mean_of_logs, run_samples, warn_if_few_carry
+from ._chain_run import ChainRun
+from ._samples import Samples
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PredictiveResult(SavedResult):
-    """The mean p-value over a chain or the priors. `stderr` is its Monte Carlo error.
+    """The mean p-value over a chain or over the priors. The arrays have one entry per sample.
 
-    The arrays have one entry per sample. `rows` count the chain's data rows from 0, burn-in included.
-    `effective_samples` is how many independent samples carry the mean.
+    Attributes:
+        pvalue: the mean p-value. `logp` is its natural logarithm, which holds far below the smallest float.
+        sigma: the one-sided Gaussian equivalent.
+        stderr: the Monte Carlo error of the mean, and `relative_stderr` the same over `pvalue`.
+        effective_samples: how many independent samples carry the mean.
+        rows: the chain's data rows, counted from 0 with the burn-in included.
+        statistics: each sample's S/N.
+        pvalues: each sample's p-value, with `logps` and the relative numerical `errors`.
+        weights: the samples' weights, which sum to 1, or None if they are equal.
     """
 
     pvalue: float
@@ -38,6 +47,7 @@ class PredictiveResult(SavedResult):
     pvalues: Array
     logps: Array
     errors: Array
+    weights: Array | None = None
 
     _KIND = "predictive"
     _COLUMNS: ClassVar = {
@@ -46,46 +56,57 @@ class PredictiveResult(SavedResult):
         "pvalue": "pvalues",
         "logp": "logps",
         "error": "errors",
+        "weight": "weights",
     }
+
+    @property
+    def mean_statistic(self) -> float:
+        """The mean S/N over the samples."""
+        return float(np.average(self.statistics, weights=self.weights))
 
     def _title(self) -> str:
         return self._named(f"{self.settings['over'].capitalize()} predictive p-value")
 
     def _rows(self) -> Rows:
         tiny = f"{format_probability(self.logp)} +/- {self.relative_stderr:.0%}"
+        spread = math.sqrt(np.average((self.statistics - self.mean_statistic) ** 2, weights=self.weights))
+        count = str(len(self.rows)) if self.weights is None else f"{len(self.rows)} weighted"
         return [
             ("p-value", with_error(self.pvalue, self.stderr) if self.logp > -700 else tiny),
             ("sigma", f"{self.sigma:.2f}"),
-            ("S/N", f"{self.statistics.mean():.2f} (mean), {self.statistics.std():.2f} (spread)"),
-            ("samples", f"{len(self.rows)}, of which about {self.effective_samples:.0f} carry the mean"),
+            ("S/N", f"{self.mean_statistic:.2f} (mean), {spread:.2f} (spread)"),
+            ("samples", f"{count}, of which about {self.effective_samples:.0f} carry the mean"),
         ]
+
+    def _derived(self) -> dict[str, Any]:
+        return {"mean_statistic": self.mean_statistic, "samples": len(self.rows)}
 
 
 def _significance(dstype: str, rtol: float, whitened: WhitenedArray) -> Significance:
     return Filter.of(dstype, whitened).significance(rtol)
 
 
-def _average(array: ReducedArray, samples: Samples, settings: dict[str, Any], resources: Resources) -> PredictiveResult:
-    compute = partial(_significance, array.dstype, settings["rtol"])
-    statistics, logps, errors = run_samples(array, samples, compute, width=3, settings=settings, resources=resources).T
+def _average(job: ChainRun, settings: dict[str, Any]) -> PredictiveResult:
+    compute = partial(_significance, job.array.dstype, settings["rtol"])
+    statistics, logps, errors = job.map(compute, [(), (), ()], settings)
     warn_if_inaccurate(errors.max(), settings["rtol"])
-    logp, relative, effective = mean_of_logs(logps, samples)
-    logp = min(logp, 0.0)
-    warn_if_few_carry(effective, samples, "the mean p-value")
+    mean = job.samples.mean_of_logs(logps)
+    logp = min(mean.log, 0.0)
+    job.warn_if_few_carry(mean.effective_samples, "the mean p-value")
     return PredictiveResult(
         pvalue=math.exp(logp),
         logp=logp,
         sigma=float(logp_to_sigma(logp)),
-        stderr=math.exp(logp) * relative,
-        relative_stderr=relative,
-        effective_samples=effective,
-        rows=samples.rows,
+        stderr=math.exp(logp) * mean.relative_error,
+        relative_stderr=mean.relative_error,
+        effective_samples=mean.effective_samples,
+        rows=job.samples.rows,
         statistics=statistics,
         pvalues=np.exp(logps),
         logps=logps,
         errors=errors,
-        settings=settings,
-        fingerprint=array.fingerprint,
+        weights=job.samples.weights,
+        **job.fields(settings),
     )
 
 
@@ -102,22 +123,50 @@ def posterior_pvalue(
     progress: bool = True,
     burn: float | None = None,
     model: int | None = None,
+    weights: ArrayLike | str | None = None,
 ) -> PredictiveResult:
-    """The posterior predictive p-value, from a chain of the null model.
+    """The posterior predictive p-value: the mean, over the null model's chain, of each sample's p-value.
+
+    Before the long work, the chain's likelihood column is compared with the model's, and the data with the noise
+    model. A disagreement gives a warning, and is recorded in the result.
 
     Args:
-        chain: anything that `load_chain` takes, which also explains `burn` and `model`.
+        stat: the statistic.
+        chain: the chain of the model without correlations, as anything that `load_chain` takes.
         samples: use this many evenly spaced rows; by default all.
         rtol: the relative accuracy of each row's p-value.
         workers: the number of processes; by default all usable cores. It does not change the result.
         executor: a `concurrent.futures` executor to use instead, such as MPI's or Dask's.
         checkpoint: a file that keeps finished samples, from which the same call continues.
         progress: show a progress bar on standard error.
+        burn: the burn-in, as a fraction or a row count; by default that of `load_chain`.
+        model: the null model's `nmodel` value in a hypermodel chain.
+        weights: one weight per row, or the name of their column, if it is not one of the usual names.
+
+    Returns:
+        The p-value with its Monte Carlo error and sigma, and each sample's S/N and p-value.
+
+    Examples:
+        >>> stat = gx.load_statistic("data/statistic.h5")
+        >>> result = gx.posterior_pvalue(stat, "data/chain", samples=100, progress=False)
+        >>> print(f"{result.sigma:.1f} sigma, {result.chain_check}")
+        3.4 sigma, matched
     """
     array = reduced_array(stat)
     settings = array.settings(over="posterior", rtol=check_rtol(rtol))
-    resources = Resources(workers, executor, checkpoint, progress)
-    return _average(array, chain_samples(array, chain, burn=burn, model=model, samples=samples), settings, resources)
+    job = ChainRun.of(
+        array,
+        chain=chain,
+        samples=samples,
+        burn=burn,
+        model=model,
+        weights=weights,
+        workers=workers,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    return _average(job, settings)
 
 
 @keeps_warnings
@@ -132,9 +181,17 @@ def prior_pvalue(
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> PredictiveResult:
-    """The prior predictive p-value, from `samples` draws. It discriminates poorly: prefer `posterior_pvalue`."""
+    """The prior predictive p-value. It discriminates poorly, so prefer `posterior_pvalue`.
+
+    Args:
+        stat: the statistic.
+        samples: the number of draws from the priors.
+        rng: a seed or a NumPy Generator.
+
+    The other arguments, and the result, are those of `posterior_pvalue`.
+    """
     array = reduced_array(stat)
-    count = require_count("samples", samples)
+    count = require_count("samples", samples, most=MAX_DRAWS)
     seed = resolve_seed(rng, checkpoint)
     resources = Resources(workers, executor, checkpoint, progress)
     settings = array.settings(over="prior", rtol=check_rtol(rtol), seed=seed)
@@ -143,4 +200,4 @@ def prior_pvalue(
         values = generator.uniform(parameters.lower, parameters.upper, (count, len(parameters.names)))
     else:
         values = array.draw(count, generator)
-    return _average(array, Samples("prior", np.arange(count), parameters.pinned(values)), settings, resources)
+    return _average(ChainRun(array, Samples("prior", parameters.pinned(values)), resources), settings)

@@ -5,13 +5,24 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy.linalg as sl
+from numpy.typing import ArrayLike
 from scipy import special
 
-from ..base import Array, ChainError, InputError, ModelError, Seed, digest, require_count
+from ..base import (
+    MAX_SCRAMBLES,
+    Array,
+    ChainError,
+    InputError,
+    ModelError,
+    Seed,
+    check_scramble_count,
+    digest,
+    require_count,
+)
 from ..distribution import WeightedDirichlet
 from ..filters import Filter, Sky, phase_statistics, unpadded_coordinates
 from ..io import PathLike
@@ -20,27 +31,36 @@ from ..results import Rows, SavedResult, format_number, keeps_warnings, with_err
 from ..running import (
     Resources,
     Work,
-    autocorrelation_time,
     binomial_interval,
+    carriers,
     resolve_seed,
     run,
     single_thread,
-    standard_error,
 )
 from ..statistic import DetectionStatistic, reduced_array
-from ._chain_run import chain_samples
+from ._chain_run import ChainRun
+from ._samples import Samples
 
 # Scrambles come in seeded batches of fixed size, so that workers and checkpoints cannot change them.
 _BATCH = 500
+_PURPOSE = "Phase and sky scrambles"
 
 Draw = Callable[[int, np.random.Generator], Array]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ScrambleResult(SavedResult):
-    """`pvalue` is (k + 1)/(n + 1) for k of n scrambles at or above the observed D; `interval` covers 95%.
+    """How often a scrambled statistic reaches the observed one.
 
-    `statistics` has shape (size,) and `observed` is a number; over a chain they are (samples, size) and (samples,).
+    Attributes:
+        pvalue: (k + 1)/(n + 1) for k of n scrambles at or above the observed S/N, with the error `stderr`.
+        sigma: its one-sided Gaussian equivalent. With no exceedance, quote `least_sigma` instead.
+        interval: the 95% interval of the p-value.
+        exceedances: k.
+        observed: the observed S/N. Over a chain it is each sample's own, shape (samples,).
+        statistics: the scrambled ones, shape (size,), or (samples, size) over a chain.
+        rows: over a chain, its data rows, counted from 0 with the burn-in included.
+        weights: the samples' weights, which sum to 1, or None if they are equal.
     """
 
     pvalue: float
@@ -50,21 +70,47 @@ class ScrambleResult(SavedResult):
     exceedances: int
     observed: Any
     statistics: Array
+    rows: Array | None = None
+    weights: Array | None = None
 
     _KIND = "scramble"
-    _COLUMNS: ClassVar = {"statistic": "statistics"}
+
+    @property
+    def least_sigma(self) -> float:
+        """The sigma of the interval's upper end."""
+        return -float(special.ndtri(self.interval[1]))
+
+    def table(self) -> dict[str, Array]:
+        """One row for each scramble. Over a chain it has its sample's `row` and `observed` S/N beside it."""
+        columns = {"statistic": self.statistics.ravel()}
+        if np.ndim(self.observed):
+            # Format 1 did not keep the rows.
+            rows = np.full(len(self.observed), -1) if self.rows is None else self.rows
+            for name, values in {"row": rows, "observed": self.observed, "weight": self.weights}.items():
+                if values is not None:
+                    columns[name] = np.repeat(values, self.statistics.shape[1])
+        return columns
 
     def _title(self) -> str:
         return self._named(f"{self.settings['kind'].capitalize()} scrambles")
 
     def _rows(self) -> Rows:
+        if np.ndim(self.observed):
+            mean = np.average(self.observed, weights=self.weights)
+            observed = f"{mean:.3f} (mean), from {self.observed.min():.3f} to {self.observed.max():.3f}"
+            target = "the S/N of their own sample"
+        else:
+            observed, target = f"{self.observed:.3f}", "it"
         return [
             ("p-value", with_error(self.pvalue, self.stderr)),
             ("95% interval", f"{format_number(self.interval[0], 3)} to {format_number(self.interval[1], 3)}"),
-            ("sigma", "at least " * (not self.exceedances) + f"{self.sigma:.2f}"),
-            ("S/N", f"{np.mean(self.observed):.3f}" + " (mean)" * bool(np.ndim(self.observed))),
-            ("scrambles", f"{self.exceedances} of {self.statistics.size} reach it"),
+            ("sigma", f"{self.sigma:.2f}" if self.exceedances else f"at least {self.least_sigma:.2f}"),
+            ("S/N", observed),
+            ("scrambles", f"{self.exceedances} of {self.statistics.size} reach {target}"),
         ]
+
+    def _derived(self) -> dict[str, Any]:
+        return {"interval": self.interval, "least_sigma": self.least_sigma}
 
 
 def _unitary_law(whitened: WhitenedArray, dstype: str) -> WeightedDirichlet:
@@ -102,8 +148,8 @@ class _Scrambler:
         filter_ = Filter.of(self.dstype, whitened)
         if self.kind == "unitary":
             return filter_.statistic(), partial(_draw_unitary, _unitary_law(whitened, self.dstype))
-        assert isinstance(filter_.base, KroneckerForm)
-        return filter_.statistic(), partial(self.sky.statistics if self.sky else _draw_phases, filter_, filter_.base)
+        form = whitened.pair_form(_PURPOSE, self.dstype == "DFCC")
+        return filter_.statistic(), partial(self.sky.statistics if self.sky else _draw_phases, filter_, form)
 
 
 def _scrambler(
@@ -115,7 +161,7 @@ def _scrambler(
         raise InputError(f"max_match is for sky scrambles, between 0 and 1, and weighted needs it; got {max_match!r}.")
     if kind == "unitary":
         return _Scrambler(kind, array.dstype, None)
-    form = whitened.pair_form("Phase and sky scrambles", array.dstype == "DFCC")
+    form = whitened.pair_form(_PURPOSE, array.dstype == "DFCC")
     if kind == "phase":
         if not array.paired or len(array.model.delta_b_common) > 1:
             raise ModelError(
@@ -123,17 +169,10 @@ def _scrambler(
             )
         return _Scrambler(kind, array.dstype, None)
     name = orf_name(form.orf, array.require_positions())
-    if name is None and array.orf_function is None:
-        raise ModelError(
-            "Sky scrambles need the correlations at new positions. Give them by name or as a function of two "
-            "unit vectors."
-        )
     if name in ("monopole", "gw_monopole"):
         raise ModelError("A monopole is the same on every sky, so sky scrambles cannot change it. Use phase scrambles.")
     return _Scrambler(
-        kind,
-        array.dstype,
-        Sky(NAMED_ORFS[name] if name else None, None if name else array.orf_function, max_match, weighted),
+        kind, array.dstype, Sky(NAMED_ORFS.get(name or ""), None if name else array.orf_function, max_match, weighted)
     )
 
 
@@ -141,26 +180,37 @@ def _batch(draw: Draw, seed: int, size: int, task: int) -> Array:
     return draw(size, np.random.default_rng([seed, task]))
 
 
-def _summarise(array: ReducedArray, observed: Any, statistics: Array, settings: dict[str, Any]) -> ScrambleResult:
+def _checked_size(size: int, samples: int) -> int:
+    size = require_count("size", size, most=MAX_SCRAMBLES)
+    check_scramble_count(size, samples)
+    return size
+
+
+def _summarise(job: ChainRun, observed: Any, statistics: Array, settings: dict[str, Any]) -> ScrambleResult:
     # A scramble that reproduces the observed D, as all do for some filters, must count despite rounding.
-    hits = statistics >= np.asarray(observed - 1e-9 * np.abs(observed))[..., None]
-    count, trials = int(hits.sum()), hits.size
-    pvalue = (count + 1) / (trials + 1)
+    hits = np.atleast_2d(statistics >= np.asarray(observed - 1e-9 * np.abs(observed))[..., None])
+    rates, weights = hits.mean(axis=1), job.samples.weights
+    count: float = int(hits.sum())
+    trials: float = hits.size
+    if weights is not None:  # Unequal weights are worth fewer trials.
+        trials = hits.shape[1] * carriers(weights)
+        count = trials * float(weights @ rates)
+    pvalue = min((count + 1) / (trials + 1), 1.0)
     stderr = math.sqrt(pvalue * (1 - pvalue) / trials)
     inflation = 1.0
-    if hits.ndim == 2 and len(hits) > 1 and stderr:  # Scrambles of one sample are not independent trials of the mean.
-        rates = hits.mean(axis=1)
-        inflation = max(1.0, (standard_error(rates, autocorrelation_time(rates)) / stderr) ** 2)
+    if len(hits) > 1 and stderr:  # Scrambles of one sample are not independent trials of the mean.
+        inflation = max(1.0, (job.samples.standard_error(rates) / stderr) ** 2)
     return ScrambleResult(
         pvalue=pvalue,
         sigma=-float(special.ndtri(pvalue)),
         stderr=stderr * math.sqrt(inflation),
         interval=binomial_interval(count / inflation, trials / inflation, 0.95),
-        exceedances=count,
+        exceedances=int(hits.sum()),
         observed=observed,
         statistics=statistics,
-        settings=settings,
-        fingerprint=array.fingerprint,
+        rows=None if job.samples.chain is None else job.samples.rows,
+        weights=weights,
+        **job.fields(settings),
     )
 
 
@@ -182,23 +232,36 @@ def scramble(
     """The statistic under `size` random scrambles at fixed parameters.
 
     Args:
+        stat: the statistic.
+        params: a dict of parameter values.
         kind: "phase" turns the filter's sine and cosine of each pulsar and frequency; "sky" puts the pulsars
             at random positions; both leave the data and scale each filter afresh. "unitary" rotates ỹ.
+        size: the number of scrambles.
+        rng: a seed or a NumPy Generator.
         max_match: keep only skies whose pair correlations have an absolute normalised inner product with the
-            true ones below this. `weighted` weights each pair in it by its inverse noise variance.
+            true ones below this.
+        weighted: weight each pair in that product by its inverse noise variance.
 
     The other arguments are those of `posterior_pvalue`.
+
+    Returns:
+        The scrambled statistics, and the share of them that reach the observed one.
+
+    Examples:
+        >>> model = gx.toy.ToyModel.random(20, rng=0)
+        >>> stat = model.statistic(model.simulate(rng=1))
+        >>> gx.scramble(stat, {}, "phase", size=1000, rng=2, progress=False).statistics.shape
+        (1000,)
     """
-    array = reduced_array(stat)
-    size, seed, resources = (
-        require_count("size", size),
-        resolve_seed(rng, checkpoint),
-        Resources(workers, executor, checkpoint, progress),
+    array, size, seed = reduced_array(stat), _checked_size(size, 1), resolve_seed(rng, checkpoint)
+    job = ChainRun(
+        array, Samples("params", array.values_of(params)[None]), Resources(workers, executor, checkpoint, progress)
     )
     with single_thread():
-        whitened = array.whitened(params)
+        whitened = job.whitened()
         scrambler = _scrambler(array, whitened, kind, max_match, weighted)
         observed, draw = scrambler.at(whitened)
+    job.check()
     settings = array.settings(size=size, seed=seed, **scrambler.settings)
     batch = min(size, _BATCH)
     work = Work(
@@ -206,15 +269,15 @@ def scramble(
         prepare=int,
         count=math.ceil(size / batch),
         width=batch,
-        identity={
-            "model or data": array.fingerprint,
-            "params": digest([array.parameters.vector(params)]),
-            **settings,
-        },
+        identity={"model or data": array.fingerprint, "params": digest([job.samples.values[0]]), **settings},
         unit="block",
         label=lambda task: f"Block {task} of the scrambles",
     )
-    return _summarise(array, observed, run(work, resources).ravel()[:size], settings)
+    return _summarise(job, observed, run(work, job.resources).ravel()[:size], settings)
+
+
+def _numbered_sample(sampler: Callable[[Array], Sample], task: tuple[int, Array]) -> tuple[int, Sample]:
+    return task[0], sampler(task[1])
 
 
 def _scramble_sample(model: ArrayModel, scrambler: _Scrambler, seed: int, size: int, task: tuple[int, Sample]) -> Array:
@@ -238,27 +301,48 @@ def posterior_scramble(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
+    burn: float | None = None,
+    model: int | None = None,
+    weights: ArrayLike | str | None = None,
 ) -> ScrambleResult:
-    """`scramble` averaged over a chain: `size` scrambles at each sample, compared with that sample's own D."""
-    array = reduced_array(stat)
-    size, seed, resources = (
-        require_count("size", size),
-        resolve_seed(rng, checkpoint),
-        Resources(workers, executor, checkpoint, progress),
+    """`scramble` averaged over a chain: `size` scrambles at each sample, compared with that sample's own S/N.
+
+    The arguments are those of `scramble` and of `posterior_pvalue`.
+
+    Returns:
+        The share of all scrambles that reach their sample's S/N. Its error includes the scatter between samples.
+    """
+    array, size, seed = reduced_array(stat), _checked_size(size, 1), resolve_seed(rng, checkpoint)
+    job = ChainRun.of(
+        array,
+        chain=chain,
+        samples=samples,
+        burn=burn,
+        model=model,
+        weights=weights,
+        workers=workers,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
     )
-    matched = chain_samples(array, chain, samples=samples)
-    rows, values = matched.rows, matched.values
-    scrambler = _scrambler(array, array.model.at(array.sample(values[0])), kind, max_match, weighted)
+    values, sampler = job.samples.values, array.sampler()
+    _checked_size(size, len(values))
+    scrambler = _scrambler(array, job.whitened(), kind, max_match, weighted)
+    job.check()
     settings = array.settings(size=size, seed=seed, **scrambler.settings)
+    plain = sampler is Sample
+    # Each sample's scrambles are seeded by its place, so repeated samples get scrambles of their own.
     work = Work(
         compute=partial(_scramble_sample, array.model, scrambler, seed, size),
-        prepare=lambda task: (task, array.sample(values[task])),
-        count=len(rows),
+        prepare=lambda task: (task, Sample(values[task]) if plain else values[task]),
+        expand=None if plain else partial(_numbered_sample, sampler),
+        count=len(values),
         width=size + 1,
-        identity={"model or data": array.fingerprint, "chain or samples": digest([rows, values]), **settings},
+        identity=job.identity(settings),
         unit="sample",
-        label=lambda task: f"Chain row {rows[task]}",
+        label=job.samples.label,
         error=ChainError,
+        chain=job.chain_rows(np.arange(len(values)), reusable=False),
     )
-    results = run(work, resources)
-    return _summarise(array, results[:, 0], results[:, 1:], settings)
+    results = run(work, job.resources)
+    return _summarise(job, results[:, 0], results[:, 1:], settings)

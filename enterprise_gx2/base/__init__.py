@@ -18,7 +18,18 @@ from ._errors import (
     require_count,
     warn,
 )
-from ._limits import MAX_DRAWS, MAX_FREQUENCIES, MAX_SCRAMBLES, check_array_size, check_dense_size, check_weight_count
+from ._limits import (
+    MAX_DRAWS,
+    MAX_FREQUENCIES,
+    MAX_SCRAMBLES,
+    check_array_size,
+    check_dense_size,
+    check_pair_covariance_size,
+    check_scramble_count,
+    check_weight_count,
+    installed_gigabytes,
+    pair_covariance_gigabytes,
+)
 
 __all__ = [
     "MAX_DRAWS",
@@ -35,11 +46,15 @@ __all__ = [
     "blocks",
     "check_array_size",
     "check_dense_size",
+    "check_pair_covariance_size",
+    "check_scramble_count",
     "check_weight_count",
     "counted",
     "digest",
+    "installed_gigabytes",
     "listing",
     "logged_warnings",
+    "pair_covariance_gigabytes",
     "require_count",
     "warn",
 ]

@@ -51,7 +51,8 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     for log in _LOGS.get():
         log.append(message)
-    package, frame, level = os.path.dirname(__file__) + os.sep, inspect.currentframe(), 1
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

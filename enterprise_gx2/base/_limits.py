@@ -19,6 +19,24 @@ def _dense_gigabytes(modes: int) -> float:
     return _DENSE_COPIES * 8 * modes**2 / 1e9
 
 
+def installed_gigabytes() -> float:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9
+
+
+def pair_covariance_gigabytes(pulsars: int, columns: int) -> float:
+    """The matrix, room for one copy, and the covariances between pulsars that it is built from."""
+    return 8 * (2 * (pulsars * (pulsars - 1) / 2) ** 2 + (pulsars * columns) ** 2) / 1e9
+
+
+def check_pair_covariance_size(pulsars: int, columns: int) -> None:
+    needed, installed = pair_covariance_gigabytes(pulsars, columns), installed_gigabytes()
+    if needed > installed:
+        raise InputError(
+            f"The pair covariance of {pulsars:,} pulsars needs about {needed:,.0f} GB, and the machine has "
+            f"{installed:,.0f} GB. Go without the pair covariance, or take fewer pulsars with stat.subset."
+        )
+
+
 def check_array_size(pulsars: int, modes: int) -> None:
     if pulsars > MAX_PULSARS or modes > MAX_MODES:
         raise ModelError(
@@ -30,7 +48,7 @@ def check_array_size(pulsars: int, modes: int) -> None:
 
 def check_dense_size(modes: int) -> None:
     """Refuse a dense matrix that this machine cannot hold, before the system kills the process for it."""
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9
+    installed = installed_gigabytes()
     if _dense_gigabytes(modes) > installed:
         raise InputError(
             f"This needs dense matrices of {modes:,} modes, about {_dense_gigabytes(modes):,.0f} GB, and the "
@@ -43,4 +61,15 @@ def check_weight_count(count: int) -> None:
         raise InputError(
             f"{count:,} weights is past the limit of {MAX_WEIGHTS:,}: they would need {count * 160 / 1e9:,.1f} GB. "
             "Merge equal weights through dof, or replace the smallest by loc and normal_sd."
+        )
+
+
+def check_scramble_count(size: int, samples: int) -> None:
+    """Every scramble is kept, and is copied when it is counted or saved."""
+    needed = 3 * 8 * size * samples / 1e9
+    if size * samples > MAX_SCRAMBLES or needed > installed_gigabytes():
+        raise InputError(
+            f"size gives {size * samples:,} scrambles in all, which need {needed:,.0f} GB. The limit is "
+            f"{MAX_SCRAMBLES:,}, and the machine has {installed_gigabytes():,.0f} GB. "
+            "Use a smaller size, or fewer samples."
         )

@@ -8,20 +8,13 @@ from typing import IO, Any
 import numpy as np
 
 from ..analyses import frequentist_pvalue, load_result, posterior_pvalue, posterior_scramble, scramble
-from ..base import listing, logged_warnings, warn
+from ..base import logged_warnings, warn
 from ..filters import check_rtol
 from ..io import Chain, check_writable, load_chain, read_parameters
 from ..results import SavedResult
-from ..statistic import DetectionStatistic, reduced_array
+from ..statistic import DetectionStatistic
 from ._models import build_statistic
 from ._output import check_outputs, deliver
-
-
-def _warn_of_overruled(stat: DetectionStatistic, params: dict[str, Any]) -> None:
-    held = reduced_array(stat).parameters.held
-    numbers = {name: value for name, value in params.items() if name in held and isinstance(value, int | float)}
-    if overruled := [name for name, value in numbers.items() if not np.allclose(value, held[name], rtol=1e-6, atol=0)]:
-        warn(f"--params has other values for {listing(overruled)}, which the model holds fixed; the model's are used.")
 
 
 def _compute(
@@ -68,7 +61,6 @@ def execute(args: argparse.Namespace, executor: Executor | None, out: IO[str]) -
         chain = load_chain(args.chain, **selection) if args.chain else None
         params = read_parameters(args.params) if args.params else None
         stat = build_statistic(args)
-        _warn_of_overruled(stat, params or {})
         result = replace(_compute(args, stat, chain, params, executor), warnings=log)
     if chain is not None and args.command == "pvalue":  # Pair correlations are drawn at the sample of median S/N.
         params = chain.params(int(np.argsort(result.table()["statistic"])[len(chain) // 2]))

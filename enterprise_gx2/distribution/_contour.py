@@ -113,9 +113,11 @@ class _Contour:
             logs += (self.saddle.point * self.terms.normal_sd) ** 2 * offsets * (1 + offsets / 2)
         if not self.density:
             logs -= np.log(1 + offsets)
-        slack = np.zeros(len(u))
         logs -= 0.5 * sum_log_gaps(offsets, self.tilted, self.terms.dof)
-        for part in () if self.terms.central else blocks(len(self.tilted), len(u)):
+        if self.terms.central:
+            return offsets, logs, logs.real
+        slack = np.zeros(len(u))
+        for part in blocks(len(self.tilted), len(u)):
             z = np.multiply.outer(offsets, self.tilted[part])
             shifts, strengths = z / (1 - z), 0.5 * self.terms.noncentrality[part] / self.saddle.gaps[part]
             logs += shifts @ strengths

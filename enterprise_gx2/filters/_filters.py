@@ -92,7 +92,6 @@ class Filter:
         form = self.base if self._linear else DenseForm(self._unscaled())
         value, std = _quadratic(form, self.y_tilde), math.sqrt(2 * form.trace(2))
         result = refined_tail(form, value if threshold is None else threshold * std, rtol)
-        assert result is not None
         return Significance(value / std, result.logp, result.quadrature + result.truncation)
 
 

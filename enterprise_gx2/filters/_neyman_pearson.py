@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.linalg as sl
@@ -17,6 +18,8 @@ _MOST_ITERATIONS = 200
 _RANK = 384
 # The share of the tolerance that goes to the value of the statistic.
 _VALUE_SHARE = 0.01
+# Below this, I + B is too ill-conditioned for conjugate gradients.
+LOWEST_EIGENVALUE = 0.01
 
 
 def structured_tail(base: Form, data: Array, cross_only: bool, rtol: float) -> tuple[float, Tail] | None:
@@ -26,8 +29,8 @@ def structured_tail(base: Form, data: Array, cross_only: bool, rtol: float) -> t
     """
     if not rtol or not isinstance(base, KroneckerForm) or base.orf.diagonal().any():
         return None
-    lowest = 1 + np.linalg.eigvalsh(base.orf)[0] * _largest_gram(base)  # A bound on the spectrum of I + B.
-    if lowest < 0.01:
+    lowest = lowest_eigenvalue(base)
+    if lowest < LOWEST_EIGENVALUE:
         return None
     if cross_only and rtol >= 2 * SINGLE_RTOL and lowest > 0.1 and base.trace(2) > 1e-4:
         found = _solve(base, data, cross_only, rtol, lowest, single=True)
@@ -43,7 +46,7 @@ def _solve(
     if cross_only:  # The same-pulsar blocks act on one pulsar's data at a time.
         vectors = np.hstack([vectors, vectors * np.repeat(np.eye(len(base.orf)), base.roots.shape[1], axis=0)])
     tolerance = max(_VALUE_SHARE * rtol, 1e-15) * min(math.sqrt(base.trace(2)), 1.0)
-    values = _filtered_values(base, vectors, tolerance * lowest, single)
+    values = filtered_values(base, vectors, tolerance * lowest, single)
     if values is None:
         return None
 
@@ -52,9 +55,10 @@ def _solve(
         tail = _cross_tail(base, value, rest, lowest, single)
     else:
         sensitivity = 0.4 + 15 / base.trace(2)
-        tail = refined_tail(base, value, rest, _if_definite, rank=_RANK, sensitivity=sensitivity)
-    if tail is None:
-        return None
+        try:
+            tail = refined_tail(base, value, rest, _if_definite, rank=_RANK, sensitivity=sensitivity)
+        except _Indefinite:
+            return None
     scaled = tail.tilt.reach * tail.std
     error = tail.tilt.reach * tolerance + (SINGLE_ROUNDING * scaled * (tail.magnification + scaled) if single else 0.0)
     if not single and error > 10 * _VALUE_SHARE * rtol + 1e-12:
@@ -62,8 +66,23 @@ def _solve(
     return value, replace(tail, quadrature=tail.quadrature + error)
 
 
-def _if_definite(surrogate: Surrogate) -> Surrogate | None:
-    return surrogate.neyman_pearson() if surrogate.weights.min() > -1 else None
+def _with_variance(variance: float, surrogate: Surrogate) -> Surrogate:
+    return replace(surrogate, variance=surrogate.variance + variance)
+
+
+class _Indefinite(Exception):
+    """The approximate eigenvalues of I + B are not all positive."""
+
+
+def _if_definite(surrogate: Surrogate) -> Surrogate:
+    if not surrogate.weights.min() > -1:
+        raise _Indefinite
+    return surrogate.neyman_pearson()
+
+
+def lowest_eigenvalue(form: KroneckerForm) -> float:
+    """A lower bound on the spectrum of I + B."""
+    return 1 + min(float(np.linalg.eigvalsh(form.orf)[0]), 0.0) * _largest_gram(form)
 
 
 def _largest_gram(form: KroneckerForm) -> float:
@@ -76,7 +95,7 @@ def _dots(first: Array, second: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->j", first, second))
 
 
-def _filtered_values(form: Form, vectors: Array, tolerance: float, single: bool) -> Array | None:
+def filtered_values(form: Form, vectors: Array, tolerance: float, single: bool) -> Array | None:
     """uᵀB(I + B)⁻¹u for each column u, or None if the squared residuals do not sum to less than `tolerance`.
 
     With x ≈ (I + B)⁻¹Bu and residual r, the value is uᵀBu - (Bu + r)ᵀx to second order in r. So x needs
@@ -110,7 +129,7 @@ def _conjugate_gradients(form: Form, targets: Array, tolerance: float) -> Array:
     return solutions
 
 
-def _cross_tail(base: KroneckerForm, value: float, rtol: float, lowest: float, single: bool) -> Tail | None:
+def _cross_tail(base: KroneckerForm, value: float, rtol: float, lowest: float, single: bool) -> Tail:
     """The NPMV tail from the inverse of a leading block. On the dropped modes the filter is B itself."""
     ranked, square = RankedModes(base), base.trace(2)
     form = ranked.form.scaled(1.0, np.float32) if single else ranked.form
@@ -119,12 +138,8 @@ def _cross_tail(base: KroneckerForm, value: float, rtol: float, lowest: float, s
         modes, dropped = ranked.leading(allowed)
         matrix = _negative_inverse(form.block(modes))
         zero_own_blocks(matrix, modes // base.roots.shape[1])
-
-        def with_rest(surrogate: Surrogate, variance: float = 2 * dropped) -> Surrogate:
-            return replace(surrogate, variance=surrogate.variance + variance)
-
+        with_rest = partial(_with_variance, 2 * dropped)
         tail = refined_tail(DenseForm(matrix), value, 0.4 * rtol, with_rest, rank=_RANK)
-        assert tail is not None
         # Dropped modes couple to the kept ones, and also change the inverse on them.
         reach = tail.tilt.reach
         error = dropped * tail.magnification * reach * (reach + 0.5) / lowest**2

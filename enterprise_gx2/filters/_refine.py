@@ -11,7 +11,7 @@ from ._surrogate import Surrogate, Tail, single_precision_error, upper_tail
 # Single precision serves tolerances from here up.
 SINGLE_RTOL = 1e-4
 # Smaller forms are diagonalised faster than they are sketched.
-_SKETCH_SIZE = 700
+SKETCH_SIZE = 700
 # Doubling the rank gains about a factor of ten.
 _HOPELESS = 300
 
@@ -31,21 +31,21 @@ def refined_tail(
     form: Form,
     value: float,
     rtol: float,
-    transform: Callable[[Surrogate], Surrogate | None] = lambda surrogate: surrogate,
+    transform: Callable[[Surrogate], Surrogate] = lambda surrogate: surrogate,
     *,
     rank: int = 48,
     sensitivity: float | None = None,
-) -> Tail | None:
-    """The tail at `value` of the form, or of its `transform`. None if the transform rejects its eigenvalues.
+) -> Tail:
+    """The tail at `value` of the form, or of its `transform`.
 
     `rank` and `sensitivity` say where the search starts. They affect the time, and not the accuracy.
     """
     single = rtol >= SINGLE_RTOL
     # Beyond a fifth of the size, a leading block is cheaper than a sketch.
-    if single and form.size >= max(_SKETCH_SIZE, 5 * rank):
+    if single and form.size >= max(SKETCH_SIZE, 5 * rank):
         sketch, rounding = Sketch(form), 0.0
-        while rank <= form.size / 5 and (surrogate := transform(sketch.surrogate(rank, single=rounding < rtol / 3))):
-            tail = upper_tail(surrogate, value)
+        while rank <= form.size / 5:
+            tail = upper_tail(transform(sketch.surrogate(rank, single=rounding < rtol / 3)), value)
             if tail.truncation + tail.quadrature <= rtol:
                 return tail
             if _HOPELESS * rtol < tail.truncation < math.inf:
@@ -53,9 +53,8 @@ def refined_tail(
             rank, rounding = 2 * rank, single_precision_error(tail.tilt, tail.magnification, tail.std)
 
     modes, allowed = RankedModes(form), rtol / (sensitivity or typical_sensitivity(form, value))
-    while surrogate := transform(modes.surrogate(allowed, single)):
-        tail = upper_tail(surrogate, value)
+    while True:
+        tail = upper_tail(transform(modes.surrogate(allowed, single)), value)
         if tail.truncation <= 0.95 * rtol or not allowed:
             return tail
         allowed, single = tighter(allowed, tail.truncation, rtol), False
-    return None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import blas
 
-from ..base import Array, InputError, blocks
+from ..base import Array, InputError, ModelError, blocks
 from ..reduction import KroneckerForm
 from ._filters import Filter
 
@@ -74,13 +74,25 @@ class Sky:
     max_match: float | None
     weighted: bool
 
+    def __post_init__(self) -> None:
+        if self.of_cosine is None:
+            self._function()
+
+    def _function(self) -> Callable[[Array, Array], float]:
+        if self.of_vectors is None:
+            raise ModelError(
+                "Sky scrambles need the correlations at new positions. "
+                "Give them by name or as a function of two unit vectors."
+            )
+        return self.of_vectors
+
     def _correlations(self, count: int, pairs: tuple[Array, ...], rng: np.random.Generator) -> Array:
         positions = rng.standard_normal((count, pairs[1][-1] + 1, 3))
         positions /= np.linalg.norm(positions, axis=2, keepdims=True)
         if self.of_cosine is not None:
             return self.of_cosine((positions @ positions.swapaxes(1, 2))[:, pairs[0], pairs[1]])
-        assert self.of_vectors is not None
-        return np.array([[self.of_vectors(sky[a], sky[b]) for a, b in zip(*pairs, strict=True)] for sky in positions])
+        function = self._function()
+        return np.array([[function(sky[a], sky[b]) for a, b in zip(*pairs, strict=True)] for sky in positions])
 
     def statistics(self, filter_: Filter, form: KroneckerForm, count: int, rng: np.random.Generator) -> Array:
         pairs = np.triu_indices(len(form.orf), 1)

@@ -66,6 +66,17 @@ class KroneckerForm:
     def __init__(self, roots: Array, orf: Array) -> None:
         self.roots, self.orf = roots, orf
         self.size = roots.shape[0] * roots.shape[1]
+        self.known_cube: float | None = None  # Tr B³, where the caller has a cheaper way to it
+
+    def with_orf(self, orf: Array) -> "KroneckerForm":
+        other = KroneckerForm(self.roots, orf)
+        other.grams, other.pair_weights = self.grams, self.pair_weights
+        return other
+
+    def of_pulsars(self, kept: Array) -> "KroneckerForm":
+        other = KroneckerForm(self.roots[kept], self.orf[np.ix_(kept, kept)])
+        other.grams, other.pair_weights = self.grams[kept], self.pair_weights[np.ix_(kept, kept)]
+        return other
 
     @cached_property
     def grams(self) -> Array:
@@ -90,7 +101,9 @@ class KroneckerForm:
     def trace(self, power: int) -> float:
         if power == 1:
             return float(self.orf.diagonal() @ np.einsum("acc->a", self.grams))
-        return float(np.vdot(self.orf**2, self.pair_weights)) if power == 2 else self._trace_of_cube()
+        if power == 2:
+            return float(np.vdot(self.orf**2, self.pair_weights))
+        return self._trace_of_cube() if self.known_cube is None else self.known_cube
 
     def _trace_of_cube(self) -> float:
         """Tr(Z_a Z_b Z_c) is symmetric in the three pulsars, so only a <= b <= c is computed."""
@@ -112,9 +125,11 @@ class KroneckerForm:
 
     def scaled(self, scale: float, dtype: type) -> "KroneckerForm":
         strength = float(np.abs(self.orf).max())
-        return KroneckerForm(
-            (self.roots * math.sqrt(strength / scale)).astype(dtype), (self.orf / strength).astype(dtype)
-        )
+        roots: Array = (self.roots * math.sqrt(strength / scale)).astype(dtype)
+        other = KroneckerForm(roots, (self.orf / strength).astype(dtype))
+        if self.known_cube is not None and scale**3 > 1e-280:
+            other.known_cube = self.known_cube / scale**3
+        return other
 
     def graded(self) -> tuple["KroneckerForm", Array]:
         """Each pulsar's modes become the eigenvectors of its own block of B²."""

@@ -1,6 +1,6 @@
 """Two hypotheses about an array, as plain arrays that any worker can receive."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from ..base import Array, InputError, check_array_size
 from ._compress import CompressedPulsar, covariance_root
+from ._null_correlations import low_rank_split
 from ._spectra import Spectra
 from ._whiten import null_cholesky, signal_modes
-from ._whitened import Coupling, WhitenedArray
+from ._whitened import Coupling, DeltaB, WhitenedArray
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,12 @@ class Sample:
     spectra: Mapping[int, Array] = field(default_factory=dict)
     orfs: Mapping[int, Array] = field(default_factory=dict)
     pulsars: Mapping[int, CompressedPulsar] = field(default_factory=dict)
+    template_spectra: Mapping[int, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class ArrayModel:
-    """The null is `b0_own` and `b0_common`; the signal hypothesis adds `delta_b_own` and `delta_b_common`.
+    """The null's prior B0 is `b0_own` and `b0_common`. B1 - B0 is `delta_b_own` and `delta_b_common`.
 
     Every column that is correlated or changed is among the first `signal_columns` of its pulsar.
     An ORF has shape (pulsars, pulsars), or (pulsars, pulsars, columns) if it depends on frequency.
@@ -61,9 +63,21 @@ class ArrayModel:
     delta_b_common: tuple[CommonProcess, ...]
     delta_b_own: tuple[Process, ...] = ()
     b0_common: tuple[CommonProcess, ...] = ()
+    # Values that the filter takes in place of the sample's, by their place in the parameter vector.
+    template: Mapping[int, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_array_size(len(self.pulsars), len(self.pulsars) * self.signal_columns)
+
+    @property
+    def null_spectra(self) -> set[int]:
+        """The indices of the spectra in B0."""
+        return {process.spectrum for process in self.b0_own} | {process.spectrum for process in self.b0_common}
+
+    @property
+    def tested_spectra(self) -> set[int]:
+        """The indices of the spectra in B1 - B0."""
+        return {change.spectrum for change in self.delta_b_own} | {change.spectrum for change in self.delta_b_common}
 
     def with_data(self, data: Sequence[Array]) -> "ArrayModel":
         pulsars = tuple(replace(pulsar, data=new) for pulsar, new in zip(self.pulsars, data, strict=True))
@@ -91,70 +105,107 @@ class ArrayModel:
                 couplings.append(Coupling(process.sign * pattern - own, process.columns, part))
         return couplings
 
-    def at(self, sample: Sample) -> WhitenedArray:
-        """Steps 3 and 4 at one point in parameter space."""
-        priors = _Priors(self.spectra, sample)
-        pulsars = [sample.pulsars.get(index, pulsar) for index, pulsar in enumerate(self.pulsars)]
-        b0_common = self._couplings(self.b0_common, priors, sample)
+    def _delta_b(self, priors: "_Priors", sample: Sample) -> DeltaB:
+        own = [(change.pulsar, change.columns, change.sign * priors[change.spectrum]) for change in self.delta_b_own]
+        return DeltaB(self._couplings(self.delta_b_common, priors, sample), own)
 
+    def _own_cholesky(
+        self, pulsars: Sequence[CompressedPulsar], priors: "_Priors", shares: Sequence[tuple[Coupling, Array]]
+    ) -> Callable[[int], Array]:
+        """A function for each pulsar's null covariance. `shares` is each pulsar's part in each common process."""
         starts, sources, targets = self._layout
         deviations = np.sqrt(np.bincount(targets, priors.flat[sources], starts[-1]))
-        extra: dict[int, list[tuple[Array, Array]]] = {a: [] for a in range(len(pulsars))}
+        further: list[list[tuple[Array, Array]]] = [[] for _ in pulsars]  # Columns, and a root of their prior.
         if priors.matrices:
             for process in self.b0_own:
                 if process.spectrum in priors.matrices:
-                    extra[process.pulsar].append((process.columns, priors[process.spectrum]))
-        for coupling in b0_common:
-            for a in extra:
-                extra[a].append((coupling.columns, coupling.orf[a, a] * coupling.prior))
+                    further[process.pulsar].append((process.columns, _prior_root(priors[process.spectrum])))
+        for coupling, share in shares:
+            root = _prior_root(coupling.prior)
+            for a, scale in enumerate(_prior_root(share).diagonal()):
+                further[a].append((coupling.columns, scale * root))
 
         def cholesky(a: int) -> Array:
             factor = pulsars[a].factor
             root = factor * deviations[starts[a] : starts[a + 1]]
-            if extra[a]:
-                root = np.hstack([root, *(factor[:, columns] @ _prior_root(prior) for columns, prior in extra[a])])
+            if further[a]:
+                root = np.hstack([root, *(factor[:, columns] @ part for columns, part in further[a])])
             return null_cholesky(root)
 
+        return cholesky
+
+    def at(self, sample: Sample) -> WhitenedArray:
+        """Steps 3 and 4 at one point in parameter space."""
+        priors = _Priors(self.spectra, sample.values, sample.spectra)
+        pulsars = [sample.pulsars.get(index, pulsar) for index, pulsar in enumerate(self.pulsars)]
+        shares, null, patterns = _split_null(self._couplings(self.b0_common, priors, sample))
+        cholesky = self._own_cholesky(pulsars, priors, shares)
+
         # One pulsar at a time, so that its matrices stay in cache and their memory is reused.
-        factors, data = (
-            np.zeros((len(pulsars), self.signal_columns, self.signal_columns)),
-            np.zeros((len(pulsars), self.signal_columns)),
-        )
+        width = self.signal_columns
+        factors, data = np.zeros((len(pulsars), width, width)), np.zeros((len(pulsars), width))
         for a, pulsar in enumerate(pulsars):
-            factor, modes = signal_modes(pulsar, cholesky(a), self.signal_columns)
+            factor, modes = signal_modes(pulsar, cholesky(a), width)
             factors[a, : len(modes)], data[a, : len(modes)] = factor, modes
 
-        own = [(p.pulsar, p.columns, p.sign * priors[p.spectrum]) for p in self.delta_b_own]
-        signal = self._couplings(self.delta_b_common, priors, sample)
-        rows = np.array([len(pulsar.data) for pulsar in pulsars])
+        delta_b = filter_delta_b = self._delta_b(priors, sample)
+        filter_values = replaced_values(sample.values, self.template)
+        if self.template:
+            filter_priors = _Priors(self.spectra, filter_values, {**sample.spectra, **sample.template_spectra})
+            filter_delta_b = self._delta_b(filter_priors, sample)
         return WhitenedArray(
+            values=sample.values,
+            filter_values=filter_values,
             factors=factors,
             pulsar_data=data,
-            rows=rows,
             pulsars=pulsars,
             cholesky=cholesky,
-            signal=signal,
-            own=own,
-            null=[coupling.cross_only() for coupling in b0_common],
+            delta_b=delta_b,
+            filter_delta_b=filter_delta_b,
+            null=null,
+            null_patterns=patterns,
         )
 
 
 class _Priors:
     """Every spectrum at one sample, by index."""
 
-    def __init__(self, spectra: Spectra, sample: Sample) -> None:
+    def __init__(self, spectra: Spectra, values: Array, supplied: Mapping[int, Array]) -> None:
         self._spectra = spectra
-        self.flat, self.matrices = spectra.evaluate(sample.values, sample.spectra)
+        self.flat, self.matrices = spectra.evaluate(values, supplied)
 
     def __getitem__(self, index: int) -> Array:
         return self.matrices[index] if index in self.matrices else self.flat[self._spectra.entries(index)]
 
 
+def _split_null(couplings: list[Coupling]) -> tuple[list[tuple[Coupling, Array]], list[Coupling], list[Array] | None]:
+    """The part of each correlated process that pulsars whiten by themselves, the rest, and its patterns if few."""
+    splits = [split for coupling in couplings if (split := low_rank_split(coupling.orf)) is not None]
+    if len(splits) < len(couplings):
+        shares = [(coupling, coupling.orf.diagonal()) for coupling in couplings]
+        return shares, [coupling.cross_only() for coupling in couplings], None
+    shares = [(coupling, share) for coupling, (share, _) in zip(couplings, splits, strict=True)]
+    patterns = [pattern for _, pattern in splits]
+    rest = [replace(coupling, orf=pattern @ pattern.T) for coupling, pattern in zip(couplings, patterns, strict=True)]
+    return shares, rest, patterns
+
+
 def _prior_root(prior: Array) -> Array:
-    root = covariance_root(prior if prior.ndim == 2 else np.diag(prior))
+    if prior.ndim == 1:
+        root = np.diag(np.sqrt(prior)) if np.all(prior >= 0) else None
+    else:
+        root = covariance_root(prior)
     if root is None:
         raise InputError(
             "A prior covariance of the null model is not positive semi-definite at these parameters. "
             "Check its kernel or correlation pattern."
         )
     return root
+
+
+def replaced_values(values: Array, template: Mapping[int, float]) -> Array:
+    """A copy of `values` with those of the template in their places."""
+    replaced = values.copy()
+    for place, value in template.items():
+        replaced[place] = value
+    return replaced

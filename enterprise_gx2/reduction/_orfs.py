@@ -1,6 +1,8 @@
 """Overlap reduction functions: the correlation of a common process between two pulsars."""
 
+import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,16 @@ NAMED_ORFS: dict[str, Callable[[Array], Array]] = {
     "gw_dipole": lambda cosine: cosine / 2,
     "st": lambda cosine: (3 + cosine) / 8,
 }
+
+
+_LEGENDRE = re.compile(r"legendre_(\d{1,3})")
+
+
+def named_orf(name: str) -> Callable[[Array], Array] | None:
+    """The function of the cosine for one of `NAMED_ORFS` or for "legendre_n", in any letter case."""
+    if match := _LEGENDRE.fullmatch(name.lower()):
+        return partial(special.eval_legendre, int(match[1]))
+    return NAMED_ORFS.get(name.lower())
 
 
 def unit_vectors(positions: Any, count: int) -> Array:
@@ -58,12 +70,12 @@ def orf_matrix(orf: Any, names: Sequence[str], positions: Array) -> Array:
             "1/2 if they are two: merge them, or pass the correlations as a matrix."
         )
     if isinstance(orf, str):
-        if orf.lower() not in NAMED_ORFS:
+        if (function := named_orf(orf)) is None:
             raise ModelError(
-                f"Unknown correlation pattern {orf!r}. Use {listing(NAMED_ORFS)}, a function or a matrix; "
-                "filters are chosen by dstype."
+                f"Unknown correlation pattern {orf!r}. Use {listing(NAMED_ORFS)}, legendre_n, a function or a "
+                "matrix; filters are chosen by dstype."
             )
-        matrix = NAMED_ORFS[orf.lower()](positions @ positions.T)
+        matrix = function(positions @ positions.T)
         np.fill_diagonal(matrix, 1)
         return matrix
     try:
@@ -71,7 +83,8 @@ def orf_matrix(orf: Any, names: Sequence[str], positions: Array) -> Array:
             matrix = pair_matrix(orf, positions) if callable(orf) else np.array(orf, dtype=float)
     except (TypeError, ValueError) as error:
         raise ModelError(
-            f"The signal hypothesis must be a PTA, a name, a function of two unit vectors or a matrix ({error})."
+            f"A pattern must be a name, a function of two unit vectors or a matrix; a signal hypothesis "
+            f"may also be a PTA ({error})."
         ) from error
     if matrix.shape != (len(names), len(names)):
         raise ModelError(
@@ -89,3 +102,29 @@ def orf_name(matrix: Array, positions: Array) -> str | None:
     pairs = np.triu_indices(len(positions), 1)
     cosines = (positions @ positions.T)[pairs]
     return next((name for name, f in NAMED_ORFS.items() if np.allclose(f(cosines), matrix[pairs], 0, 1e-9)), None)
+
+
+def _at_angles(function: Callable[[Array, Array], Any], angles: Array) -> Array:
+    pole = np.array([0.0, 0.0, 1.0])
+    # An angle of exactly 0 would be taken for one pulsar with itself.
+    others = (np.array([np.sin(angle), 0.0, np.cos(angle)]) for angle in np.maximum(angles, 1e-6))
+    with np.errstate(all="ignore"):
+        return np.array([function(pole, other) for other in others], dtype=float)
+
+
+def function_of_angle(
+    angles: Array, values: Array, function: Callable[[Array, Array], Any] | None
+) -> Callable[[Array], Array] | None:
+    """Whichever of the named patterns and the user's `function` has these `values` at these `angles`."""
+    named: list[Callable[[Array], Array]] = [
+        *NAMED_ORFS.values(),
+        *(partial(special.eval_legendre, order) for order in range(2, 20)),
+    ]
+    candidates = [partial(_of_cosine, pattern) for pattern in named]
+    if function is not None:
+        candidates.insert(0, partial(_at_angles, function))
+    return next((curve for curve in candidates if np.allclose(curve(angles), values, rtol=0, atol=1e-7)), None)
+
+
+def _of_cosine(pattern: Callable[[Array], Array], angles: Array) -> Array:
+    return pattern(np.cos(angles))

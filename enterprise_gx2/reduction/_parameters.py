@@ -1,12 +1,14 @@
 """The sampled parameters of a model, under the names that the user's chain has for them."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..base import Array, InputError, ModelError, listing, warn
+from ..base import Array, InputError, ModelError, counted, listing, warn
+from ._renaming import likely_renaming, renaming_advice
 
 
 def element_names(name: str, size: int | None) -> list[str]:
@@ -26,10 +28,12 @@ class Parameters:
     fixed: Mapping[str, float] = field(default_factory=dict)
     constants: Mapping[str, Any] = field(default_factory=dict)
     signal_only: frozenset[str] = frozenset()
+    # Those of pulsars that a subset leaves out. They keep their place too, at values that have no effect.
+    idle: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def free(self) -> list[str]:
-        return [name for name in self.names if name not in self.fixed]
+        return [name for name in self.names if name not in self.fixed and name not in self.idle]
 
     @property
     def held(self) -> dict[str, Any]:
@@ -46,17 +50,18 @@ class Parameters:
 
     def complete(self, free_values: Array) -> Array:
         """From shape (..., free) to (..., names)."""
-        if not self.fixed:
+        given = {**self.idle, **self.fixed}
+        if not given:
             return free_values
         values = np.empty((*free_values.shape[:-1], len(self.names)))
-        is_fixed = np.array([name in self.fixed for name in self.names])
-        values[..., ~is_fixed] = free_values
-        values[..., is_fixed] = [self.fixed[name] for name in self.names if name in self.fixed]
+        is_given = np.array([name in given for name in self.names])
+        values[..., ~is_given] = free_values
+        values[..., is_given] = [given[name] for name in self.names if name in given]
         return values
 
     def pinned(self, values: Array) -> Array:
         """`values` of shape (..., names), with the fixed parameters put at their values."""
-        return self.complete(values[..., [name not in self.fixed for name in self.names]])
+        return self.complete(values[..., np.isin(self.names, self.free)])
 
     def lookup(self, params: Mapping[str, Any], name: str) -> float | None:
         """The value of one element, given by itself or within its vector."""
@@ -70,7 +75,7 @@ class Parameters:
             raise InputError(f"Parameter {key} must be a number; got {params[key]!r}.") from None
         index, size = (0, 1) if key == name else (index, size)
         if value.size != size or not np.isfinite(value).all():
-            raise InputError(f"Parameter {key} must be {size} finite number{'s' * (size > 1)}; got {params[key]}.")
+            raise InputError(f"Parameter {key} must be {counted(size, 'finite number')}; got {params[key]}.")
         return float(value[index])
 
     def vector(self, params: Mapping[str, Any]) -> Array:
@@ -85,48 +90,54 @@ class Parameters:
             raise InputError(self.explain_missing(missing, list(params.keys()), "params"))
         return self.complete(np.array(values, dtype=float))
 
+    def warn_if_overruled(self, params: Mapping[str, Any]) -> None:
+        held = self.held
+        if overruled := [name for name in held if name in params and not same_value(params[name], held[name])]:
+            warn(
+                f"params has other values for {listing(overruled)}, which the model holds fixed; the model's are used."
+            )
+
+    def explain_missing(self, missing: Sequence[str], available: Collection[str], holder: str) -> str:
+        """The message for absent parameters, with the renaming that most likely repairs it."""
+        offered = [name for name in available if isinstance(name, str)]
+        mapping = likely_renaming(missing, offered, self.names, self.vectors)
+        fixing = "the signal model has them: build the statistic with fixed={name: value}."
+        if self.signal_only.issuperset(missing):
+            remedy = f"{renaming_advice(mapping)} Otherwise, only {fixing}" if mapping else f"Only {fixing}"
+        elif mapping:
+            remedy = renaming_advice(mapping)
+        else:
+            remedy = f"Check that these values are for this model; their names are {listing(available, 2) or 'absent'}."
+        return f"The model needs {listing(missing)}, which {holder} lacks. {remedy}"
+
+    def renaming(self, names: Sequence[str], offered: Sequence[str]) -> dict[str, str]:
+        """The `rename=` that gives each of `names` its likely twin among `offered`."""
+        return likely_renaming(names, offered, self.names, self.vectors)
+
+    def agrees_with_held(self, name: str, values: Any) -> bool:
+        """Whether `values` are all at the value that the model holds `name` at."""
+        return same_value(values, self.held[name])
+
     def warn_if_outside(self, values: Array, label: Callable[[int], str]) -> None:
         """`values` has shape (samples, names), and `label` names a sample."""
         outside = (values < self.lower) | (values > self.upper)
         if outside.any():
             row, column = np.argwhere(outside)[0]
-            share = f", for {outside.any(axis=1).sum()} of {len(values)} samples" * (len(values) > 1)
+            share = f", for {outside.any(axis=1).sum()} of {len(values)} samples" if len(values) > 1 else ""
             warn(
                 f"Values lie outside the model's priors{share}: {label(row)} has {self.names[column]} = "
                 f"{values[row, column]:.6g}, not within [{self.lower[column]:g}, {self.upper[column]:g}]. "
                 "They are used; check their names and units."
             )
 
-    def explain_missing(self, missing: Sequence[str], available: Collection[str], holder: str) -> str:
-        """The message for absent parameters, with the renaming that most likely repairs it."""
-        offered = [name for name in available if isinstance(name, str)]
-        mapping = {}
-        for name in missing:
-            if (twin := _twin(name, offered, self.names)) is not None:
-                whole = self.vectors.get(name, (name,))[0]
-                mapping[whole] = twin if whole == name else twin.rsplit("_", 1)[0]
-        remedy = f"Check that these values are for this model; their names are {listing(available, 2) or 'absent'}."
-        if mapping:
-            remedy = f"If they only have other names, build the statistic with rename={mapping}."
-        if self.signal_only.issuperset(missing):
-            fix = "the signal model has them: build the statistic with fixed={name: value}."
-            remedy = f"{remedy} Otherwise, only {fix}" if mapping else f"Only {fix}"
-        return f"The model needs {listing(missing)}, which {holder} lacks. {remedy}"
 
-
-def _twin(name: str, offered: Sequence[str], needed: Collection[str]) -> str | None:
-    """The one offered name that differs only in its middle, as gw_crn_gamma does from gw_gamma or gw_hd_gamma."""
-    words = name.split("_")
-    ending = "_".join(words[next((i for i, w in enumerate(words) if w == "log10"), -1 - words[-1].isdigit()) :])
-    alike = [other for other in offered if other.endswith(f"_{ending}")]
-    # A name that the model also uses can stand in only for a common process, never for another pulsar's noise.
-    for candidates in (
-        [other for other in alike if other.split("_")[0] == words[0] and (other not in needed or words[0] == "gw")],
-        [other for other in alike if other not in needed and words[0].isalpha() and other.split("_")[0].isalpha()],
-    ):
-        if len(candidates) == 1:
-            return candidates[0]
-    return None
+def same_value(given: Any, held: Any) -> bool:
+    if isinstance(given, float) and isinstance(held, float):  # Noise files have thousands of these.
+        return math.isclose(given, held, rel_tol=1e-6)
+    try:
+        return bool(np.allclose(np.asarray(given, dtype=float), held, rtol=1e-6, atol=0))
+    except (TypeError, ValueError):
+        return False
 
 
 def checked_rename(rename: Mapping[str, str] | None, known: Collection[str]) -> dict[str, str]:

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg as sl
 
-from ..base import Array, InputError, ModelError, check_dense_size
+from ..base import Array, ModelError, check_dense_size
 from ._compress import CompressedPulsar, covariance_root
 from ._forms import DenseForm, Form, KroneckerForm
+from ._null_correlations import DenseNull, LowRankNull
 
 
 @dataclass(frozen=True)
@@ -23,51 +24,78 @@ class Coupling:
     def cross_only(self) -> "Coupling":
         return replace(self, orf=self.orf - np.diag(self.orf.diagonal()))
 
+    def roots(self, factors: Array) -> Array | None:
+        """Each pulsar's whitened basis times a root of the prior, or None if the prior has no root."""
+        root = np.sqrt(self.prior) if self.prior.ndim == 1 else covariance_root(self.prior)
+        return None if root is None else np.ascontiguousarray(_times(factors[:, :, self.columns], root))
 
-def _times_prior(factor: Array, prior: Array) -> Array:
+
+class DeltaB(NamedTuple):
+    """B1 - B0, the difference between the priors of the two hypotheses."""
+
+    common: list[Coupling]
+    own: list[tuple[int, Array, Array]]  # within one pulsar: its index, the columns, and the prior
+
+    def couplings(self, cross_only: bool) -> list[Coupling]:
+        couplings = [coupling.cross_only() if cross_only else coupling for coupling in self.common]
+        return [coupling for coupling in couplings if coupling.orf.any()]
+
+
+def _times(factor: Array, prior: Array) -> Array:
     return factor * prior if prior.ndim == 1 else factor @ prior
 
 
 @dataclass(frozen=True)
 class WhitenedArray:
-    """Each pulsar is whitened by its own null covariance; `null` holds what correlations remain between them."""
+    """Each pulsar is whitened by its own null covariance. `null` holds the correlations that remain between them."""
 
-    factors: Array  # (pulsars, modes, signal_columns)
+    values: Array  # of the parameters
+    filter_values: Array  # the same, with those of a template in their place
+    factors: Array  # the whitened basis T, (pulsars, modes, signal columns)
     pulsar_data: Array  # (pulsars, modes)
-    rows: Array  # the length of each pulsar's compressed data
     pulsars: list[CompressedPulsar]  # before whitening
-    cholesky: Callable[[int], Array]  # of a pulsar's null covariance, on those data
-    signal: list[Coupling]
-    own: list[tuple[int, Array, Array]]  # further same-pulsar differences: pulsar, columns, prior
+    cholesky: Callable[[int], Array]  # of a pulsar's own null covariance, on its compressed data
+    delta_b: DeltaB  # at `values`
+    filter_delta_b: DeltaB  # at `filter_values`
     null: list[Coupling]
+    # If the couplings of `null` have low rank: for each, U of shape (pulsars, few) with orf = U Uᵀ.
+    null_patterns: list[Array] | None = None
 
     @property
     def modes_per_pulsar(self) -> int:
         return int(self.factors.shape[1])
 
     @cached_property
+    def mode_counts(self) -> Array:
+        """How many of each pulsar's modes are data. The rest is padding."""
+        return np.minimum([len(pulsar.data) for pulsar in self.pulsars], self.modes_per_pulsar)
+
+    @cached_property
     def has_data(self) -> Array:
         """Which modes are data and not padding, shape (pulsars × modes,)."""
-        return (np.arange(self.modes_per_pulsar) < self.rows[:, None]).ravel()
+        return np.asarray(np.arange(self.modes_per_pulsar) < self.mode_counts[:, None]).ravel()
 
     @cached_property
     def y_tilde(self) -> Array:
         """ỹ, which is N(0, I) under the null."""
-        return self._decorrelate(self.pulsar_data.ravel())
+        modes = self.pulsar_data.ravel()
+        return self._null.decorrelate(modes) if self.null else modes
 
     def difference(self, cross_only: bool) -> Form:
-        """B, the whitened difference between the two covariances."""
-        couplings = [c.cross_only() if cross_only else c for c in self.signal]
-        couplings, own = [c for c in couplings if c.orf.any()], [] if cross_only else self.own
-        if len(couplings) == 1 and not own and not self.null:
-            factors, prior = self.factors[:, :, couplings[0].columns], couplings[0].prior
-            root = np.sqrt(prior) if prior.ndim == 1 else covariance_root(prior)
-            if root is not None:
-                return KroneckerForm(np.ascontiguousarray(_times_prior(factors, root)), couplings[0].orf)
-        return DenseForm(self._decorrelate(self._decorrelate(self._dense(couplings, own)).T))
+        """B, the whitened difference between the two covariances, as the filter takes it."""
+        return self._form(self.filter_delta_b, cross_only)
+
+    def true_difference(self) -> Form:
+        """B at the sample's own spectrum, whatever the template: ỹ has covariance I + B under the signal."""
+        return self._form(self.delta_b, False)
 
     def pair_form(self, purpose: str, cross_only: bool = True) -> KroneckerForm:
-        """B as one block for each pair of pulsars, or a refusal that starts with `purpose`."""
+        """`difference` as one block for each pair of pulsars, or a refusal that starts with `purpose`."""
+        if self.null:
+            raise ModelError(
+                f"{purpose} need an uncorrelated null, but this one has a correlated process, such as clock or "
+                "ephemeris noise. Use posterior_pvalue, or a null model without that process."
+            )
         form = self.difference(cross_only)
         if not isinstance(form, KroneckerForm):
             raise ModelError(
@@ -76,14 +104,42 @@ class WhitenedArray:
             )
         return form
 
+    def own_blocks(self) -> Array:
+        """The same-pulsar blocks of `true_difference` before the null's correlations act, (pulsars, modes, modes)."""
+        count, modes, _ = self.factors.shape
+        blocks = np.zeros((count, modes, modes))
+        for coupling in self.delta_b.common:
+            if coupling.orf.diagonal().any():
+                factors = self.factors[:, :, coupling.columns]
+                blocks += (
+                    coupling.orf.diagonal()[:, None, None] * _times(factors, coupling.prior) @ factors.swapaxes(1, 2)
+                )
+        for a, columns, prior in self.delta_b.own:
+            factor = self.factors[a][:, columns]
+            blocks[a] += _times(factor, prior) @ factor.T
+        return blocks
+
     def unwhiten(self, modes: Array, rng: np.random.Generator) -> list[Array]:
         """Compressed data with ỹ = `modes`. What the statistic does not see is drawn from the null."""
-        modes = (self._null_cholesky @ modes if self.null else modes).reshape(self.pulsar_data.shape)
+        if self.null:
+            modes = self._null.correlate(modes)
         data = []
-        for lower, seen in zip(map(self.cholesky, range(len(modes))), modes, strict=True):
+        for a, seen in enumerate(modes.reshape(self.pulsar_data.shape)):
+            lower = self.cholesky(a)
             unseen = rng.standard_normal(max(len(lower) - len(seen), 0))
             data.append(lower @ np.concatenate([unseen, seen[: len(lower)]]))
         return data
+
+    def null_log_determinant(self) -> float:
+        """ln det of the covariance of `pulsar_data`, which is 0 for an uncorrelated null."""
+        return self._null.log_determinant if self.null else 0.0
+
+    def _form(self, delta_b: DeltaB, cross_only: bool) -> Form:
+        couplings = delta_b.couplings(cross_only)
+        own = [] if cross_only else delta_b.own
+        roots = couplings[0].roots(self.factors) if len(couplings) == 1 and not own else None
+        form = DenseForm(self._dense(couplings, own)) if roots is None else KroneckerForm(roots, couplings[0].orf)
+        return self._null.whiten(form) if self.null else form
 
     def _dense(self, couplings: list[Coupling], own: list[tuple[int, Array, Array]]) -> Array:
         count, modes, _ = self.factors.shape
@@ -91,27 +147,22 @@ class WhitenedArray:
         blocks = np.zeros((count, modes, count, modes))
         for coupling in couplings:
             factors = self.factors[:, :, coupling.columns]
-            weighted = _times_prior(factors, coupling.prior)
+            weighted = _times(factors, coupling.prior)
             for a in range(count):
                 blocks[a] += np.tensordot(weighted[a], factors, (1, 2)) * coupling.orf[a, :, None]
         for a, columns, prior in own:
             factor = self.factors[a][:, columns]
-            blocks[a, :, a, :] += _times_prior(factor, prior) @ factor.T
+            blocks[a, :, a, :] += _times(factor, prior) @ factor.T
         return blocks.reshape(count * modes, count * modes)
 
     @cached_property
-    def _null_cholesky(self) -> Array:
-        try:
-            return sl.cholesky(np.eye(self.pulsar_data.size) + self._dense(self.null, []), lower=True)
-        except sl.LinAlgError:
-            raise InputError(
-                "The null covariance is not positive definite at these parameters. "
-                "Check the correlation pattern of the null model's common processes."
-            ) from None
-
-    def null_log_determinant(self) -> float:
-        """ln det of the covariance of `pulsar_data`, which is 0 for an uncorrelated null."""
-        return 2 * float(np.log(self._null_cholesky.diagonal()).sum()) if self.null else 0.0
-
-    def _decorrelate(self, array: Array) -> Array:
-        return sl.solve_triangular(self._null_cholesky, array, lower=True) if self.null else array
+    def _null(self) -> DenseNull | LowRankNull:
+        size = self.pulsar_data.size
+        if self.null_patterns is not None:
+            parts = []
+            for coupling, patterns in zip(self.null, self.null_patterns, strict=True):
+                if (roots := coupling.roots(self.factors)) is not None:
+                    parts.append(np.einsum("amc,ar->amrc", roots, patterns).reshape(size, -1))
+            if len(parts) == len(self.null):
+                return LowRankNull(np.hstack(parts))
+        return DenseNull(np.eye(size) + self._dense(self.null, []))

@@ -1,11 +1,14 @@
 """What all results share: printing, tables, saving, and the warnings that stay with them.
 
-An analysis defines its own result class over `SavedResult`. Those of the statistic's own methods are here.
+An analysis defines its own result class over `SavedResult`. Those of the statistic's own methods are here, and so
+is the saving of a statistic itself.
 """
 
-from ._display import Rows, Summary, format_number, format_probability, with_error
-from ._fixed_parameters import Correlations, PValue, RocCurve
-from ._saved import SavedResult, keeps_warnings, read_result
+from ._display import Rows, Summary, aligned_rows, format_number, format_probability, with_error
+from ._fixed_parameters import Correlations, PValue, RocCurve, correlations_at
+from ._pickling import picklable
+from ._saved import SavedResult, keeps_warnings, read_result, shared_fields
+from ._statistic_file import read_statistic, write_statistic
 
 __all__ = [
     "Correlations",
@@ -14,9 +17,15 @@ __all__ = [
     "Rows",
     "SavedResult",
     "Summary",
+    "aligned_rows",
+    "correlations_at",
     "format_number",
     "format_probability",
     "keeps_warnings",
+    "picklable",
     "read_result",
+    "read_statistic",
+    "shared_fields",
     "with_error",
+    "write_statistic",
 ]

@@ -2,12 +2,15 @@
 
 import html
 import math
+from collections.abc import Sequence
 
 Rows = list[tuple[str, str]]
 
 
 def format_number(value: float, digits: int = 4) -> str:
-    return f"{value:.{digits - 1}e}" if 0 < value < 0.01 else f"{value:.{digits}g}"
+    if 0 < value < 0.01:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:.{digits}g}"
 
 
 def format_probability(logp: float) -> str:
@@ -19,25 +22,37 @@ def format_probability(logp: float) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    return (
-        f"{format_number(value)} (error unknown)"
-        if math.isnan(error)
-        else f"{format_number(value)} +/- {format_number(error, 2)}"
-    )
+    if math.isnan(error):
+        return f"{format_number(value)} (error unknown)"
+    return f"{format_number(value)} +/- {format_number(error, 2)}"
+
+
+def aligned_rows(header: Sequence[str], lines: Sequence[Sequence[str]]) -> Rows:
+    """A table of several columns. The first gives the labels."""
+    table = [header, *lines]
+    widths = [max(len(line[column]) for line in table) for column in range(len(header))]
+    return [(line[0], "  ".join(map(str.ljust, line[1:], widths[1:])).rstrip()) for line in table]
 
 
 class Summary:
+    """Subclasses give a title and rows of a label and a text."""
+
     def _title(self) -> str:
         raise NotImplementedError
 
     def _rows(self) -> Rows:
         raise NotImplementedError
 
+    def _footer(self) -> Rows:
+        return []
+
     def __repr__(self) -> str:
-        rows = self._rows()
+        rows = [*self._rows(), *self._footer()]
         width = max(len(label) for label, _ in rows)
         return "\n".join([self._title(), *(f"  {label:<{width}}  {text}" for label, text in rows)])
 
     def _repr_html_(self) -> str:
-        cells = "".join(f"<tr><th>{html.escape(k)}</th><td>{html.escape(v)}</td></tr>" for k, v in self._rows())
-        return f"<table><caption>{html.escape(self._title())}</caption>{cells}</table>"
+        rows = [*self._rows(), *self._footer()]
+        cells = "".join(f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in rows)
+        style = "font-family: monospace; white-space: pre; text-align: left"
+        return f'<table style="{style}"><caption>{html.escape(self._title())}</caption>{cells}</table>'

@@ -1,0 +1,240 @@
+"""Do the correlations follow the curve? Estimates in bins of angle, and a simulated p-value of their χ²."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base import MAX_DRAWS, Array, InputError, Seed, digest, require_count
+from ..filters import LinearFit, Pairs, bin_chi2, equal_bins, fit_bins, signal_cholesky
+from ..reduction import Amplitude, WhitenedArray, to_dense
+from ..results import Rows, aligned_rows, keeps_warnings, with_error
+from ..running import resolve_seed
+from ..statistic import DetectionStatistic
+from ._chain_run import ChainRun
+from ._estimates import Estimates, amplitude_units, estimate_fields, make_room_for_covariance, pair_array
+
+_PURPOSE = "Binned correlations"
+# By default there are this many simulations in all, and at least the second number at each sample.
+_SIMULATIONS, _FEWEST_SIMULATIONS = 10_000, 200
+_BATCH = 250
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class BinnedResult(Estimates):
+    """The correlations in bins of angle, with the covariance between pairs. The items are the bins.
+
+    `estimates` are squared strain amplitudes at 1/yr, times the correlation. For a spectrum without `log10_A` they
+    are correlations alone.
+
+    Attributes:
+        angle: the mean angle of each bin's pairs, in radians.
+        counts: the number of pairs in each bin.
+        expected: the sample's own squared amplitude times the pattern at `angle`, shape (samples, items).
+        covariances: of the estimates, shape (samples, items, items).
+        chi2: of the estimates about `expected`, shape (samples,).
+        pvalue: how often data simulated with the signal have a larger χ². A small value speaks against the curve.
+        stderr: its Monte Carlo error.
+        exceedances: the number of simulations with a larger χ², shape (samples,).
+        curve: the pattern at 0, 1, ..., 180 degrees, or None if it does not depend on the angle alone.
+        amplitudes_squared: each sample's own, shape (samples,).
+    """
+
+    angle: Array
+    counts: Array
+    expected: Array
+    covariances: Array
+    chi2: Array
+    pvalue: float
+    stderr: float
+    exceedances: Array
+    amplitudes_squared: Array
+    curve: Array | None = None
+
+    _KIND = "bins"
+
+    def _title(self) -> str:
+        return self._named("Binned correlations")
+
+    def _rows(self) -> Rows:
+        columns = (
+            self.labels,
+            map(str, self.counts),
+            self._estimate_texts(),
+            map("{:.3g}".format, self.mean(self.expected)),
+        )
+        simulations = self.settings["simulations"] * len(self.rows)
+        return [
+            *aligned_rows(["angle", "pairs", "estimate", "expected"], list(zip(*columns, strict=True))),
+            ("chi-squared", f"{self.mean(self.chi2):.2f} for {len(self.labels)} bins"),
+            ("p-value", f"{with_error(self.pvalue, self.stderr)}, from {simulations} simulations of the signal"),
+            *self._sample_rows(),
+        ]
+
+    def _more_columns(self) -> dict[str, Array]:
+        return {"angle": self.angle, "pairs": self.counts, "expected": self.expected, "chi2": self.chi2[:, None]}
+
+    def _derived(self) -> dict[str, Any]:
+        return super()._derived() | {"angle": self.angle, "counts": self.counts, "mean_chi2": self.mean(self.chi2)}
+
+
+def _bins_between(edges: ArrayLike, angles: Array, usable: Array) -> list[Array]:
+    try:
+        values = np.asarray(edges, dtype=float)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.ndim != 1 or len(values) < 2 or not np.all(np.diff(values) > 0):
+        raise InputError(f"bins must be a number, or at least two increasing edges in radians; got {edges!r}.")
+    if values[0] < 0 or values[-1] > 3.2:
+        raise InputError(
+            f"The edges of bins are in radians, from 0 to pi; got {values[0]:g} to {values[-1]:g}. Use np.radians."
+        )
+    places = np.where(angles == values[-1], len(values) - 1, np.searchsorted(values, angles, side="right")) - 1
+    bins = [np.flatnonzero(usable & (places == index)) for index in range(len(values) - 1)]
+    for index, members in enumerate(bins):
+        if not len(members):
+            raise InputError(
+                f"The bin from {values[index]:.4g} to {values[index + 1]:.4g} radians is empty. "
+                "Join it to a neighbour, or give bins as a number."
+            )
+    return bins
+
+
+def _choose_bins(bins: Any, angles: Array, pairs: Pairs) -> list[Array]:
+    usable = pairs.deviations > 0
+    if np.ndim(bins):
+        chosen = _bins_between(bins, angles, usable)
+    elif require_count("bins", bins) > usable.sum():
+        raise InputError(f"With {usable.sum()} pairs, some of {bins} bins would be empty. Ask for fewer bins.")
+    else:
+        chosen = equal_bins(angles, usable, int(bins))
+    for members in chosen:
+        if not pairs.pattern[members].any():
+            raise InputError(
+                f"The pattern is zero for all pairs in the bin at {angles[members].mean():.4g} radians. "
+                "Join it to a neighbour."
+            )
+    return chosen
+
+
+@dataclass(frozen=True)
+class _Binner:
+    """What a worker needs."""
+
+    bins: list[Array]
+    log10_amplitude: Amplitude | None
+    simulations: int
+    seed: int
+
+    def _own_amplitude(self, whitened: WhitenedArray) -> float:
+        """The sample's squared amplitude, in units of the filter's."""
+        if self.log10_amplitude is None:
+            return 1.0
+        own, filters = self.log10_amplitude(whitened.values), self.log10_amplitude(whitened.filter_values)
+        return 1.0 if own is None or filters is None else 100.0 ** (own - filters)
+
+    def _exceedances(self, whitened: WhitenedArray, pairs: Pairs, fit: LinearFit, expected: float) -> int:
+        # Seeded by the sample itself, so that its draws do not depend on the rest of the chain.
+        rng = np.random.default_rng([self.seed, int(digest([whitened.values]), 16)])
+        lower, count = signal_cholesky(to_dense(whitened.true_difference())), 0
+        for done in range(0, self.simulations, _BATCH):
+            data = rng.standard_normal((min(_BATCH, self.simulations - done), len(lower))) @ lower.T
+            estimates = pairs.scores(data.reshape(-1, *pairs.data.shape)) @ fit.coefficients.T
+            count += int(np.sum(bin_chi2(estimates, fit.covariance, expected) >= fit.chi2))
+        return count
+
+    def __call__(self, whitened: WhitenedArray) -> list[Any]:
+        pairs, expected = Pairs.of(whitened, _PURPOSE), self._own_amplitude(whitened)
+        fit = fit_bins(pairs.scores(), pairs.pattern * pairs.deviations, pairs.full_covariance(), self.bins, expected)
+        patterns = [pairs.pattern[members].mean() for members in self.bins]
+        exceedances = self._exceedances(whitened, pairs, fit, expected)
+        return [fit.estimates, fit.covariance, fit.statistics, patterns, fit.chi2, exceedances]
+
+
+def _simulated_pvalue(job: ChainRun, exceedances: Array, simulations: int) -> tuple[float, float]:
+    """(k + 1)/(n + 1), which is never 0, and its error, with the scatter between samples."""
+    rates, trials = exceedances / simulations, simulations * len(job.samples.distinct[0])
+    pvalue = (trials * float(np.average(rates, weights=job.samples.weights)) + 1) / (trials + 1)
+    binomial = math.sqrt(pvalue * (1 - pvalue) / trials)
+    return pvalue, float(np.fmax(binomial, job.samples.standard_error(rates)))
+
+
+@keeps_warnings
+def binned_correlations(
+    stat: DetectionStatistic,
+    bins: int | ArrayLike = 15,
+    *,
+    params: Mapping[str, Any] | None = None,
+    chain: Any = None,
+    simulations: int | None = None,
+    rng: Seed = None,
+    **options: Any,
+) -> BinnedResult:
+    """The correlations in bins of angle, with errors that include the covariance between pairs.
+
+    Args:
+        stat: the statistic, whose pattern is the curve to compare with.
+        bins: a number of bins with equally many pairs, or edges in radians. Pairs outside the edges are left out.
+        params: one dict of parameter values. Give this or `chain`.
+        chain: the null model's chain, as anything that `load_chain` takes.
+        simulations: at each sample, for the p-value of χ². By default 10,000 in all, and at least 200 at each.
+        rng: a seed or a NumPy Generator.
+        **options: `samples`, `burn`, `model`, `weights`, `workers`, `executor`, `checkpoint` and `progress`, as in
+            `posterior_pvalue`.
+
+    Returns:
+        The estimates with their covariance, their χ² about the curve, and its p-value.
+
+    Examples:
+        >>> stat = gx.load_statistic("data/statistic.h5")
+        >>> params = gx.load_chain("data/chain").params(0)
+        >>> result = gx.binned_correlations(stat, 5, params=params, simulations=500, rng=1)
+        >>> result.counts.tolist(), result.pvalue > 0.01
+        ([38, 38, 38, 38, 38], True)
+    """
+    array = pair_array(stat)
+    if simulations is not None:
+        simulations = require_count("simulations", simulations, most=MAX_DRAWS)
+    seed = resolve_seed(rng, options.get("checkpoint"))
+    job = ChainRun.of(array, params=params, chain=chain, **options)
+    pairs, angles = Pairs.of(job.whitened(), _PURPOSE), array.pair_angles()
+    chosen = _choose_bins(bins, angles, pairs)
+    make_room_for_covariance(job, pairs, pairs.form.roots.shape[2])
+    simulations = simulations or max(_FEWEST_SIMULATIONS, math.ceil(_SIMULATIONS / len(job.samples)))
+    counts = np.array([len(members) for members in chosen])
+    settings = array.settings(over=job.samples.over, bins=digest([counts, *chosen]), simulations=simulations, seed=seed)
+    each = (len(chosen),)
+    amplitudes, covariances, statistics, patterns, chi2, exceedances = job.map(
+        _Binner(chosen, array.log10_amplitude, simulations, seed),
+        [each, each * 2, each, each, (), ()],
+        settings,
+        title="Binned correlations",
+    )
+
+    angle = np.array([angles[members].mean() for members in chosen])
+    curve = array.pattern_of_angle(pairs.pattern, pairs.deviations > 0)
+    if curve is not None:
+        patterns = np.broadcast_to(curve(angle), patterns.shape)
+    scales = amplitude_units(job) * patterns
+    own = np.array([array.amplitude_squared(values) for values in job.samples.values])
+    pvalue, stderr = _simulated_pvalue(job, exceedances, simulations)
+    return BinnedResult(
+        labels=[f"{degrees:.1f} deg" for degrees in np.degrees(angle)],
+        estimates=scales * amplitudes,
+        uncertainties=np.abs(scales) * np.sqrt(np.einsum("sii->si", covariances)),
+        statistics=np.sign(scales) * statistics,
+        angle=angle,
+        counts=counts,
+        expected=own[:, None] * patterns,
+        covariances=scales[:, :, None] * covariances * scales[:, None, :],
+        chi2=chi2,
+        pvalue=pvalue,
+        stderr=stderr,
+        exceedances=exceedances.astype(int),
+        amplitudes_squared=own,
+        curve=None if curve is None else curve(np.radians(np.arange(181))),
+        **estimate_fields(job, settings),
+    )

@@ -1,0 +1,144 @@
+"""At which frequencies are the pulsars correlated?"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..base import Array, InputError, ModelError
+from ..filters import Pairs, check_rtol, fit_scores, null_tail
+from ..reduction import WhitenedArray
+from ..results import Rows, format_number, keeps_warnings
+from ..statistic import DetectionStatistic
+from ._chain_run import ChainRun
+from ._estimates import EstimatesWithPValues, estimate_fields, make_room_for_covariance, mean_pvalues, pair_array
+
+_PURPOSE = "Estimates at each frequency"
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class SpectrumResult(EstimatesWithPValues):
+    """The correlated power at each frequency. `estimates` are variances of one Fourier coefficient, in s².
+
+    Attributes:
+        frequencies: in Hz, shape (items,).
+        model_spectrum: each sample's own common spectrum, in s², shape (samples, items).
+    """
+
+    frequencies: Array
+    model_spectrum: Array
+
+    _KIND = "spectrum"
+
+    @property
+    def trials_factor(self) -> int:
+        """The number of p-values that the smallest was picked from."""
+        return len(self.frequencies)
+
+    @property
+    def corrected_pvalue(self) -> float:
+        """The smallest p-value times the trials factor: Bonferroni's bound on the chance of so small a one."""
+        return min(1.0, self.trials_factor * float(self.pvalue.min()))
+
+    def _title(self) -> str:
+        kind = "Narrowband" if self.settings["narrowband"] else "Broadband"
+        return self._named(f"{kind} spectrum" + (" with pair covariance" if self.settings["pair_covariance"] else ""))
+
+    def _rows(self) -> Rows:
+        corrected = f"{format_number(self.corrected_pvalue, 3)} after a trials factor of {self.trials_factor}"
+        return [*self._item_rows("frequency", "power, s^2"), ("smallest p", corrected), *self._sample_rows()]
+
+    def _more_columns(self) -> dict[str, Array]:
+        return super()._more_columns() | {"frequency": self.frequencies}
+
+    def _derived(self) -> dict[str, Any]:
+        more = {"trials_factor": self.trials_factor, "corrected_pvalue": self.corrected_pvalue}
+        return super()._derived() | more | {"frequencies": self.frequencies}
+
+
+def _spectrum(narrowband: bool, pair_covariance: bool, rtol: float, whitened: WhitenedArray) -> list[Array]:
+    """For each frequency: estimate, uncertainty, statistic, log p, its error, and the sample's own spectrum."""
+    broad = Pairs.of(whitened, _PURPOSE)
+    shape = whitened.filter_delta_b.couplings(cross_only=True)[0].prior[::2]
+    own = whitened.delta_b.couplings(cross_only=True)[0].prior[::2]
+    if not np.all(shape > 0):
+        raise InputError("The common spectrum is zero at some frequency. Give the statistic a template that is not.")
+    all_grams = broad.form.grams
+    rows = []
+    for index, power in enumerate(shape):
+        columns = slice(2 * index, 2 * index + 2)
+        pairs = broad.of_columns(columns, narrowband)
+        # What a pair's score is expected to be, if the power here is the filter's and the pattern is 1.
+        response = pairs.deviations
+        if not narrowband:
+            leakage = all_grams[:, columns].reshape(len(all_grams), -1)
+            response = (leakage @ leakage.T)[pairs.indices] * pairs.inverse_deviations
+        design = (pairs.pattern * response)[:, None]
+        fit = fit_scores(pairs.scores(), design, pairs.covariance() if pair_covariance else None)
+        estimate, uncertainty = power * fit.estimates[0], power * np.sqrt(fit.covariance[0, 0])
+        rows.append([estimate, uncertainty, fit.statistics[0], *null_tail(pairs, fit, 0, rtol), own[index]])
+    return list(np.transpose(rows))
+
+
+@keeps_warnings
+def per_frequency(
+    stat: DetectionStatistic,
+    *,
+    params: Mapping[str, Any] | None = None,
+    chain: Any = None,
+    narrowband: bool = False,
+    pair_covariance: bool = False,
+    rtol: float = 1e-3,
+    **options: Any,
+) -> SpectrumResult:
+    """The correlated power at each frequency of the common process, with an exact p-value for each.
+
+    Args:
+        stat: the statistic, whose pattern is looked for.
+        params: one dict of parameter values. Give this or `chain`.
+        chain: the null model's chain, as anything that `load_chain` takes.
+        narrowband: take the signal to be at each frequency alone. By default it has the shape of the model's
+            spectrum, or of the template, and what leaks in from other frequencies is allowed for.
+        pair_covariance: weight the pairs by their covariance under the signal, and not as independent.
+        rtol: the relative accuracy of each sample's p-values.
+        **options: `samples`, `burn`, `model`, `weights`, `workers`, `executor`, `checkpoint` and `progress`, as in
+            `posterior_pvalue`.
+
+    Returns:
+        The spectrum in s², its p-values, and the smallest of them corrected for the number of trials.
+
+    Examples:
+        >>> stat = gx.load_statistic("data/statistic.h5")
+        >>> result = gx.per_frequency(stat, params=gx.load_chain("data/chain").params(0))
+        >>> print(f"{result.frequencies[0]:.2e} Hz, {result.trials_factor} trials")
+        2.64e-09 Hz, 14 trials
+    """
+    array, rtol = pair_array(stat), check_rtol(rtol)
+    job = ChainRun.of(array, params=params, chain=chain, **options)
+    pairs = Pairs.of(job.whitened(), _PURPOSE)
+    if array.frequencies is None or not array.paired or len(array.model.delta_b_common) > 1:
+        raise ModelError(
+            f"{_PURPOSE} need one common process with a sine and a cosine at each frequency. "
+            "Build it on a Fourier basis."
+        )
+    if pair_covariance:
+        make_room_for_covariance(job, pairs, 2)
+    settings = array.settings(
+        over=job.samples.over, rtol=rtol, narrowband=bool(narrowband), pair_covariance=bool(pair_covariance)
+    )
+    labels = [f"{1e9 * frequency:.4g} nHz" for frequency in array.frequencies]
+    estimates, uncertainties, statistics, logps, errors, own = job.map(
+        partial(_spectrum, narrowband, pair_covariance, rtol), [(len(labels),)] * 6, settings, title="Spectrum"
+    )
+    return SpectrumResult(
+        labels=labels,
+        estimates=estimates,
+        uncertainties=uncertainties,
+        statistics=statistics,
+        frequencies=array.frequencies,
+        model_spectrum=own,
+        **mean_pvalues(job, labels, logps, errors, rtol),
+        **estimate_fields(job, settings),
+    )

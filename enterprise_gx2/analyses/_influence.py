@@ -1,0 +1,124 @@
+"""Which pulsars carry the result?"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..base import Array, ModelError
+from ..filters import Filter, check_rtol, without_each_pulsar
+from ..reduction import KroneckerForm, WhitenedArray
+from ..results import Rows, format_probability, keeps_warnings
+from ..statistic import DetectionStatistic, reduced_array
+from ._chain_run import ChainRun
+from ._estimates import EstimatesWithPValues, amplitude_units, estimate_fields, mean_pvalues
+
+_PURPOSE = "Statistics without each pulsar"
+_SHOWN = 5
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class InfluenceResult(EstimatesWithPValues):
+    """The statistic without each pulsar in turn. The items are the pulsars left out.
+
+    `estimates` are the squared amplitudes that the remaining pairs give.
+
+    Attributes:
+        full_statistics: the S/N with all pulsars at the same samples, shape (samples,).
+        full_logp: the logarithm of the p-value with all pulsars at the same samples.
+    """
+
+    full_statistics: Array
+    full_logp: float
+
+    _KIND = "influence"
+
+    def _title(self) -> str:
+        return self._named("Leaving one pulsar out")
+
+    def _rows(self) -> Rows:
+        order = np.argsort(-self.logp).tolist()
+        rows = self._item_rows("without", "amplitude squared", order[:_SHOWN])
+        if len(order) > _SHOWN:
+            rows.append(("", f"and {len(order) - _SHOWN} more, down to p = {format_probability(self.logp.min())}"))
+        whole = f"S/N {self.mean(self.full_statistics):.2f}, p-value {format_probability(self.full_logp)}"
+        return [*rows, ("all pulsars", whole), *self._sample_rows()]
+
+    def _derived(self) -> dict[str, Any]:
+        return super()._derived() | {"full_mean_statistic": self.mean(self.full_statistics)}
+
+
+def _amplitude(form: KroneckerForm, data: Array) -> tuple[float, float]:
+    """The least-squares multiple of the filter's spectrum in the pairs, and its error."""
+    products, weights, pattern = form.pair_terms(data)
+    information = pattern**2 @ weights
+    return pattern @ products / information, information**-0.5
+
+
+def _without_each(dstype: str, rtol: float, whitened: WhitenedArray) -> list[Any]:
+    form, modes = whitened.pair_form(_PURPOSE, dstype == "DFCC"), whitened.modes_per_pulsar
+    rows = []
+    for kept, rest in without_each_pulsar(form):
+        data = whitened.pulsar_data[kept].ravel()
+        rows.append([*_amplitude(rest, data), *Filter(dstype, rest, data, modes).significance(rtol)])
+    whole = Filter(dstype, form, whitened.y_tilde, modes).significance(rtol)
+    return [*np.transpose(rows), whole.statistic, whole.logp]
+
+
+@keeps_warnings
+def leave_one_out(
+    stat: DetectionStatistic,
+    *,
+    params: Mapping[str, Any] | None = None,
+    chain: Any = None,
+    rtol: float = 1e-3,
+    **options: Any,
+) -> InfluenceResult:
+    """The S/N and the p-value without each pulsar in turn.
+
+    The samples stay as they are, so the pulsar that is left out has still informed the common process in the chain.
+
+    Args:
+        stat: the statistic, of at least three pulsars.
+        params: one dict of parameter values. Give this or `chain`.
+        chain: the null model's chain, as anything that `load_chain` takes.
+        rtol: the relative accuracy of each sample's p-values.
+        **options: `samples`, `burn`, `model`, `weights`, `workers`, `executor`, `checkpoint` and `progress`, as in
+            `posterior_pvalue`.
+
+    Returns:
+        For each pulsar, the S/N and the p-value of the others.
+
+    Examples:
+        >>> stat = gx.load_statistic("data/statistic.h5")
+        >>> result = gx.leave_one_out(stat, params=gx.load_chain("data/chain").params(0))
+        >>> result.labels == stat.pulsar_names, result.pvalue.shape
+        (True, (20,))
+    """
+    array, rtol = reduced_array(stat), check_rtol(rtol)
+    job = ChainRun.of(array, params=params, chain=chain, **options)
+    labels, form = list(array.pulsar_names), job.whitened().pair_form(_PURPOSE, array.dstype == "DFCC")
+    informative = np.triu(form.orf**2 * form.pair_weights, 1) > 0
+    involved = informative.sum(axis=0) + informative.sum(axis=1)
+    if involved.max() == informative.sum():
+        raise ModelError(
+            f"Without {labels[involved.argmax()]} no correlated pair is left. Leaving one out needs at least three "
+            "pulsars that constrain the common process."
+        )
+    settings = array.settings(over=job.samples.over, rtol=rtol, analysis="leave one out")
+    estimates, uncertainties, statistics, logps, errors, full_statistics, full_logps = job.map(
+        partial(_without_each, array.dstype, rtol), [*[(len(labels),)] * 5, (), ()], settings, title="Leaving one out"
+    )
+    units = amplitude_units(job)
+    return InfluenceResult(
+        labels=labels,
+        estimates=units * estimates,
+        uncertainties=units * uncertainties,
+        statistics=statistics,
+        full_statistics=full_statistics,
+        full_logp=min(job.samples.mean_of_logs(full_logps).log, 0.0),
+        **mean_pvalues(job, labels, logps, errors, rtol),
+        **estimate_fields(job, settings),
+    )

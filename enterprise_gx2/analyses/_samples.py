@@ -1,0 +1,96 @@
+"""The points at which an analysis is computed, and averages over them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..base import Array
+from ..io import Chain
+from ..running import autocorrelation_time, carriers, standard_error
+
+
+class Mean(NamedTuple):
+    log: float
+    relative_error: float
+    effective_samples: float
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Parameter vectors, shape (samples, parameters), from the "posterior", the "prior" or one dict of "params"."""
+
+    over: str
+    values: Array
+    chain: Chain | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def rows(self) -> Array:
+        return np.arange(len(self)) if self.chain is None else self.chain.rows
+
+    @property
+    def weights(self) -> Array | None:
+        """They sum to 1. None stands for equal weights."""
+        return None if self.chain is None else self.chain.weights
+
+    @cached_property
+    def distinct(self) -> tuple[Array, Array]:
+        """The first index of each different sample, and every sample's place among those."""
+        first_seen: dict[bytes, int] = {}
+        firsts = [first_seen.setdefault(row.tobytes(), index) for index, row in enumerate(self.values)]
+        distinct, copies = np.unique(firsts, return_inverse=True)
+        return distinct, copies
+
+    def label(self, index: int) -> str:
+        if self.over == "params":
+            return "The computation at params"
+        return f"{'Chain row' if self.over == 'posterior' else 'Prior draw'} {self.rows[index]}"
+
+    def typical(self, count: int) -> Array:
+        """The indices of at most `count` different samples, spread evenly over the weight."""
+        weights = np.full(len(self), 1 / len(self)) if self.weights is None else self.weights
+        chosen = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
+        distinct, copies = self.distinct
+        return np.asarray(distinct[np.unique(copies[chosen])])
+
+    def _terms(self, values: Array) -> Array:
+        """Terms whose plain mean is the weighted mean of `values`."""
+        return values if self.weights is None else len(self) * self.weights * values
+
+    def _error(self, values: Array) -> tuple[float, float]:
+        """Of the mean of `values`, and the autocorrelation time."""
+        deviations = self._terms(values - self._terms(values).mean())
+        time = 1.0 if self.chain is None else _series_time(deviations, self.chain.series)
+        return standard_error(deviations, time), time
+
+    def standard_error(self, values: Array) -> float:
+        """The Monte Carlo error of the mean of `values`, shape (samples,). NaN for a single sample."""
+        return self._error(values)[0]
+
+    def mean_of_logs(self, logs: Array) -> Mean:
+        """The mean of exp(logs), which may be far outside the range of floats."""
+        if self.weights is None:
+            log = float(special.logsumexp(logs)) - math.log(len(logs))
+        else:
+            log = float(special.logsumexp(logs, b=self.weights))
+        shares = np.exp(logs - log) if log > -math.inf else np.ones(len(logs))
+        error, time = self._error(shares)
+        effective = min(max(1.0, carriers(self._terms(shares)) / time), len(self.distinct[0]))
+        return Mean(log, error, float(effective))
+
+
+def _series_time(values: Array, series: Array | None) -> float:
+    """`autocorrelation_time` of rows that belong to several walkers or runs, which `series` labels.
+
+    Laid end to end about their common mean, walkers that stay apart show as one long memory.
+    """
+    time = autocorrelation_time(values)
+    if series is None:
+        return time
+    return max(time, autocorrelation_time(values[np.argsort(series, kind="stable")]))

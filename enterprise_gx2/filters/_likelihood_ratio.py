@@ -1,0 +1,47 @@
+"""The likelihood of the signal hypothesis over that of the null."""
+
+import numpy as np
+import scipy.linalg as sl
+
+from ..base import Array
+from ..reduction import Form, KroneckerForm, to_dense
+from ._filters import signal_cholesky
+from ._neyman_pearson import LOWEST_EIGENVALUE, filtered_values, lowest_eigenvalue
+from ._refine import SINGLE_RTOL, SKETCH_SIZE
+from ._sketch import Sketch
+from ._surrogate import Tilt
+
+_LEAST_RANK = 48
+
+
+def log_likelihood_ratio(difference: Form, y_tilde: Array, tolerance: float) -> float:
+    """½ ỹᵀB(I + B)⁻¹ỹ - ½ ln det(I + B), to within `tolerance`, for the whitened `difference` B."""
+    if isinstance(difference, KroneckerForm) and difference.size >= SKETCH_SIZE and tolerance >= SINGLE_RTOL:
+        ratio = _sketched(difference, y_tilde, tolerance)
+        if ratio is not None:
+            return ratio
+    matrix = to_dense(difference)
+    lower = signal_cholesky(matrix)
+    # Unlike ỹᵀỹ - ỹᵀ(I + B)⁻¹ỹ, this keeps its digits for a weak signal.
+    quadratic = (matrix @ y_tilde) @ sl.cho_solve((lower, True), y_tilde, check_finite=False)
+    return float(0.5 * quadratic - np.log(lower.diagonal()).sum())
+
+
+def _sketched(difference: KroneckerForm, y_tilde: Array, tolerance: float) -> float | None:
+    """Without a matrix of all modes. -½ ln det(I + B) is the cumulant generating function K(t) at t = -½."""
+    lowest = lowest_eigenvalue(difference)
+    if lowest < LOWEST_EIGENVALUE or not difference.trace(2) > 1e-30:
+        return None
+    quadratic = filtered_values(difference, y_tilde[:, None], 0.02 * tolerance * lowest, single=False)
+    if quadratic is None:
+        return None
+    # No eigenvalue is much above 1, so Tr B² counts those that matter.
+    sketch = Sketch(difference)
+    rank = min(max(_LEAST_RANK, int(5 * difference.trace(2))), difference.size // 5)
+    while rank <= difference.size / 5:
+        surrogate = sketch.surrogate(rank, single=True)
+        if surrogate.weights.min() > -1 and surrogate.error(Tilt(-0.5, 0.0)) < 0.98 * tolerance:
+            log_determinant = surrogate.dof @ np.log1p(surrogate.weights) + surrogate.loc
+            return float(0.5 * (quadratic[0] - log_determinant))
+        rank *= 2
+    return None
