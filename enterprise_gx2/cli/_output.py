@@ -1,22 +1,17 @@
 """Saving and printing a result, so that neither can lose it."""
 
 import argparse
-import dataclasses
 import io
 import json
-import math
 import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
-from ..analyses import PredictiveResult
 from ..base import InputError, listing
 from ..io import check_writable, write_atomically
-from ..results import PValue, SavedResult
+from ..results import SavedResult
 from ..running import write_safely
 from ..statistic import DetectionStatistic
 from ._protection import protect_inputs
@@ -54,20 +49,6 @@ def print_answer(text: str, out: IO[str] | None) -> None:
         raise PrintError(f"Cannot print to standard output ({reason}), so the answer is above.")
 
 
-def _json(result: SavedResult) -> str:
-    """The scalar fields. Numbers that JSON cannot hold are null."""
-    fields: dict[str, Any] = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    if isinstance(result, PValue):
-        fields["stderr"] = result.error * result.pvalue
-    if isinstance(result, PredictiveResult):
-        fields.update(mean_statistic=float(result.statistics.mean()), samples=len(result.rows))
-    if "interval" in fields:
-        fields["interval"] = fields["interval"].tolist()
-    scalars = {key: value for key, value in fields.items() if not isinstance(value, np.ndarray)}
-    finite = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in scalars.items()}
-    return json.dumps(dict(sorted(finite.items(), key=lambda item: isinstance(item[1], dict | list))), indent=1)
-
-
 def _save_plot(result: SavedResult, stat: DetectionStatistic | None, params: Any, path: str, overwrite: bool) -> None:
     from ..plotting import summary_figure
 
@@ -102,7 +83,7 @@ def deliver(
             failures.append(f"Cannot write {path} ({type(error).__name__}: {error}). Leave out --{option}.")
     kept = [f"Saved: {listing(saved)}."] if saved else []
     try:
-        print_answer(_json(result) if args.json else str(result), out)
+        print_answer(json.dumps(result.to_dict(), indent=1) if args.json else str(result), out)
     except PrintError as error:
         raise PrintError(" ".join([str(error), *failures, *kept])) from None
     if failures:

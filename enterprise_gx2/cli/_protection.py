@@ -17,6 +17,8 @@ _NAME_FILES = ("pars.txt", "pars.npy", "params.txt")
 _PULSAR_SUFFIXES = (".feather", ".hdf5", ".h5", ".par", ".tim", ".pkl", ".pickle")
 # Nothing of these kinds is read from a folder.
 _OUTPUT_SUFFIXES = (".csv", ".pdf", ".png", ".svg", ".html", ".md", ".tex")
+# Every table that --csv writes has one of these.
+_OUTPUT_COLUMNS = {b"statistic", b"log_ratio"}
 
 
 def _same_file(first: Path, second: Path) -> bool:
@@ -56,7 +58,7 @@ def _is_earlier_output(path: Path) -> bool:
     """People keep results beside their chains, and must be able to replace them."""
     with suppress(InputError, OSError):
         with open(path, "rb") as file:
-            if b"statistic" in file.readline(1000).strip().split(b","):
+            if _OUTPUT_COLUMNS.intersection(file.readline(1000).strip().split(b",")):
                 return True
         read_record(path)
         return True

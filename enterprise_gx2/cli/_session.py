@@ -28,9 +28,6 @@ _FLAGS = {
     "template=": "--template",
     "estimator=": "--estimator",
     "needs gw_gamma, which": "--gamma holds it at a value",
-    "size is past its limit": "--size",
-    "realizations is past its limit": "--realizations",
-    "gw_components is past its limit": "--gw-components",
 }
 _FAULT = 1
 _MISTAKE = 2

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import h5py
 import numpy as np
 import pytest
-from arrays import ROOT
+from arrays import ROOT, chain_around
 
 import enterprise_gx2 as gx
 from enterprise_gx2.base import digest
@@ -165,3 +165,23 @@ def test_a_format_1_checkpoint_of_a_chain_that_has_grown(tmp_path):
     with pytest.raises(gx.InputError, match="its chain has grown.*older format.*give this run another checkpoint"):
         over(tmp_path / "old", CHAIN[:60], range(15, 60))
     assert over(tmp_path / "old", CHAIN[:60], range(10, 60)) == list(range(40, 60))
+
+
+@pytest.mark.filterwarnings("ignore::enterprise_gx2.AccuracyWarning")
+def test_a_p_value_beside_a_live_sampler(stat, tmp_path, monkeypatch):
+    from enterprise_gx2.analyses import _predictive
+
+    chain = chain_around(stat, 20)
+    # A sampler repeats a row whenever it rejects a step, and the burn-in ends inside such a pair.
+    table = np.column_stack([*chain.values(), np.full((20, 4), 0.5)]).repeat(2, axis=0)
+    options = {"workers": 1, "progress": False}
+    (tmp_path / "pars.txt").write_text("\n".join(chain))
+    np.savetxt(tmp_path / "chain_1.txt", table[:28])
+    gx.posterior_pvalue(stat, tmp_path, checkpoint=tmp_path / "c", **options)
+    np.savetxt(tmp_path / "chain_1.txt", table[:36])
+    fresh = gx.posterior_pvalue(stat, tmp_path, **options)
+    calls, significance = [], _predictive._significance
+    monkeypatch.setattr(_predictive, "_significance", lambda *given: calls.append(1) or significance(*given))
+    resumed = gx.posterior_pvalue(stat, tmp_path, checkpoint=tmp_path / "c", **options)
+    assert (resumed.rows.tolist(), len(calls)) == (list(range(9, 36)), 4)
+    assert (resumed.logps.tolist(), resumed.warnings) == (fresh.logps.tolist(), fresh.warnings)
