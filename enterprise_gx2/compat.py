@@ -1,7 +1,9 @@
 """The names of enterprise_extensions' development version, so that its scripts run with a changed import.
 
-`cutoff`, `limit` and `epsabs` are accepted and not needed.
+`cutoff`, `limit` and `epsabs` steer that version's quadrature. They are accepted here and not needed.
 """
+
+from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,52 +13,183 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from . import statistic
+from .adapters import constants_in, enterprise_array, is_pta
 from .base import Array, InputError
 from .distribution import GeneralizedChi2
-from .filters import CROSS_ONLY, unpadded_coordinates
+from .filters import CROSS_ONLY, signal_cholesky, unpadded_coordinates
+from .reduction import zero_own_blocks
 
 __all__ = ["DetectionStatistic", "gx2cdf", "gx2pdf"]
+
+Params = Mapping[str, Any]
 
 _POINTS = 1000
 
 
-def gx2cdf(eigenvalues: ArrayLike, xs: ArrayLike, cutoff: float = 1e-6, limit: int = 100, epsabs: float = 1e-9) -> Any:
-    return GeneralizedChi2(eigenvalues).cdf(xs)
+def _distribution(weights: ArrayLike | None, eigenvalues: ArrayLike | None, xs: ArrayLike | None) -> GeneralizedChi2:
+    given = [value for value in (weights, eigenvalues) if value is not None]
+    if len(given) != 1 or xs is None:
+        raise TypeError("Give the eigenvalues once, and the points xs.")
+    return GeneralizedChi2(given[0])
 
 
-def gx2pdf(eigenvalues: ArrayLike, xs: ArrayLike, cutoff: float = 1e-6, limit: int = 100, epsabs: float = 1e-9) -> Any:
-    return GeneralizedChi2(eigenvalues).pdf(xs)
+def gx2cdf(
+    eigr: ArrayLike | None = None,
+    xs: Any = None,
+    cutoff: float = 1e-6,
+    limit: int = 100,
+    epsabs: float = 1e-9,
+    *,
+    eigenvalues: ArrayLike | None = None,
+) -> Any:
+    """The distribution function of Σ λᵢ χ²₁. For small p-values use `GeneralizedChi2.sf`, never one minus this.
+
+    Args:
+        eigr: the weights λ.
+        xs: a number or an array.
+        eigenvalues: another name for `eigr`.
+
+    Returns:
+        The probability of a value below each of `xs`.
+
+    Examples:
+        >>> print(f"{gx.compat.gx2cdf([1, 1], 2.0):.4f}")
+        0.6321
+    """
+    return _distribution(eigr, eigenvalues, xs).cdf(xs)
+
+
+def gx2pdf(
+    eigen_values: ArrayLike | None = None,
+    xs: Any = None,
+    cutoff: float = 1e-6,
+    limit: int = 100,
+    epsabs: float = 1e-9,
+    *,
+    eigenvalues: ArrayLike | None = None,
+) -> Any:
+    """The density of Σ λᵢ χ²₁.
+
+    Args:
+        eigen_values: the weights λ.
+        xs: a number or an array.
+        eigenvalues: another name for `eigen_values`.
+
+    Returns:
+        The density at each of `xs`.
+
+    Examples:
+        >>> print(f"{gx.compat.gx2pdf([1, 1], 2.0):.4f}")
+        0.1839
+    """
+    return _distribution(eigen_values, eigenvalues, xs).pdf(xs)
 
 
 class DetectionStatistic(statistic.DetectionStatistic):
-    def compute_os(self, params: Mapping[str, Any]) -> float:
-        return self.statistic(params)
+    """`gx.DetectionStatistic`, with the same arguments, and with the methods of the development version.
 
-    def get_fixedpar_pval(
-        self, params: Mapping[str, Any], cutoff: float = 1e-6, limit: int = 100, epsabs: float = 1e-9
-    ) -> float:
-        return self.pvalue(params).pvalue
+    In those methods an entry of `params` overrides a Constant, as it does there. Each new set of such values costs
+    a new set-up.
 
-    def _coordinates(
-        self, params: Mapping[str, Any], cross: str, full: str, scaled: bool
-    ) -> tuple[float, Array, Array]:
-        dstype = self.with_dstype(cross if self.dstype in CROSS_ONLY else full).dstype
-        data, matrix = unpadded_coordinates(dstype, statistic.reduced_array(self).whitened(params), scaled)
-        return float(data @ matrix @ data), data, matrix
+    Attributes:
+        pta_h0: the null model as it was given. It is None in a statistic that was derived or unpickled.
+        pta_hs: the same of the signal model.
+    """
 
-    def get_deflection_coordinates(
-        self, params: Mapping[str, Any], normalize_Q: bool = True
-    ) -> tuple[float, Array, Array]:
-        """(D, ỹ, Q̃) of DFCC if `dstype` leaves out same-pulsar terms, and otherwise of DF."""
-        return self._coordinates(params, "DFCC", "DF", normalize_Q)
+    _constants: tuple[tuple[str, Any], ...] = ()
 
-    def get_np_coordinates(self, params: Mapping[str, Any]) -> tuple[float, Array, Array]:
+    def __init__(self, pta_h0: Any, pta_hs: Any = "hd", dstype: str = "DFCC", **options: Any) -> None:
+        super().__init__(pta_h0, pta_hs, dstype, **options)
+        self.pta_h0, self.pta_hs = pta_h0, pta_hs
+        self._options = options
+        self._constants = tuple(constants_in([pta for pta in (pta_h0, pta_hs) if is_pta(pta)]))
+        self._overridden: tuple[dict[str, Any], statistic.DetectionStatistic] | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("pta_h0", "pta_hs"):
+            return None
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """PTAs do not pickle, so they stay behind."""
+        plain = statistic.statistic_of(statistic.reduced_array(self), self.dstype)
+        return dict(getattr(plain, "__getstate__", lambda: vars(plain))())
+
+    def with_dstype(self, dstype: str) -> statistic.DetectionStatistic:
+        """The same hypotheses with another filter, without a new set-up."""
+        other = super().with_dstype(dstype)
+        vars(other).update({name: value for name, value in vars(self).items() if name not in vars(other)})
+        return other
+
+    def _at(self, params: Params) -> statistic.DetectionStatistic:
+        """This statistic, with its Constants at the values that `params` gives them."""
+        if not hasattr(params, "keys"):
+            return self  # It is refused with the usual message.
+        changed = {n: params[n] for n, value in self._constants if n in params and np.any(params[n] != value)}
+        if not changed:
+            return self
+        key = {name: np.asarray(value).tolist() for name, value in changed.items()}
+        if self._overridden is None or self._overridden[0] != key:
+            options = {name: self._options.get(name) for name in ("rename", "common", "fixed")}
+            array = enterprise_array(self.pta_h0, self.pta_hs, **options, constants=changed)
+            self._overridden = key, statistic.statistic_of(array, self.dstype)
+        return self._overridden[1].with_dstype(self.dstype)
+
+    def compute_os(self, params: Params) -> float:
+        """The S/N at `params`, as `statistic` gives it."""
+        return self._at(params).statistic(params)
+
+    def get_fixedpar_pval(self, params: Params, cutoff: float = 1e-6, limit: int = 100, epsabs: float = 1e-9) -> float:
+        """The p-value at `params`, as `pvalue` gives it."""
+        return self._at(params).pvalue(params).pvalue
+
+    def _coordinates(self, params: Params, dstype: str, scaled: bool) -> tuple[float, Array, Array]:
+        stat = self._at(params).with_dstype(dstype)  # This checks that the filter suits the model.
+        data, matrix = unpadded_coordinates(dstype, statistic.reduced_array(stat).whitened(params), scaled)
+        return float(data @ matrix @ data / np.sqrt(2 * np.vdot(matrix, matrix))), data, matrix
+
+    def get_deflection_coordinates(self, params: Params, normalize_Q: bool = True) -> tuple[float, Array, Array]:
+        """The deflection filter: DFCC if that is `dstype`, and otherwise DF.
+
+        Args:
+            params: the parameter values.
+            normalize_Q: scale the matrix to Tr Q̃² = 1/2. D is in units of its standard deviation either way.
+
+        Returns:
+            D, ỹ of shape (modes,), and Q̃ of shape (modes, modes).
+        """
+        return self._coordinates(params, "DFCC" if self.dstype == "DFCC" else "DF", normalize_Q)
+
+    def get_np_coordinates(self, params: Params) -> tuple[float, Array, Array]:
         """(D, ỹ, Q̃) of NPMV if `dstype` leaves out same-pulsar terms, and otherwise of NP."""
-        return self._coordinates(params, "NPMV", "NP", True)
+        return self._coordinates(params, "NPMV" if self.dstype in CROSS_ONLY else "NP", scaled=True)
+
+    def deflection_to_np(self, Q: ArrayLike, remove_auto_terms: bool = True) -> Array:
+        """The Neyman-Pearson filter Q(I + Q)⁻¹, scaled so that the trace of its square is 1/2.
+
+        Args:
+            Q: the matrix of `get_deflection_coordinates` with `normalize_Q=False`.
+            remove_auto_terms: set the same-pulsar blocks to zero before scaling.
+
+        Returns:
+            Shape (modes, modes).
+        """
+        model, matrix = statistic.reduced_array(self).model, np.asarray(Q, dtype=float)
+        modes = [min(len(pulsar.data), model.signal_columns) for pulsar in model.pulsars]
+        if matrix.shape != (sum(modes), sum(modes)):
+            raise InputError(
+                f"Q must have shape {(sum(modes), sum(modes))}; got {matrix.shape}. "
+                "Take it from this statistic's get_deflection_coordinates."
+            )
+        result = sl.cho_solve((signal_cholesky(matrix.copy()), True), matrix)
+        result = (result + result.T) / 2
+        if remove_auto_terms:
+            zero_own_blocks(result, np.repeat(np.arange(len(modes)), modes))
+        return np.asarray(result / np.sqrt(2 * np.vdot(result, result)))
 
     def get_fixedpar_os_distribution(
         self,
-        params: Mapping[str, Any],
+        params: Params,
         ds_min: float = -10,
         ds_max: float = 20,
         cutoff: float = 1e-6,
@@ -65,19 +198,30 @@ class DetectionStatistic(statistic.DetectionStatistic):
         Q: ArrayLike | None = None,
         kind: str = "cdf",
     ) -> tuple[Array, Array]:
+        """The distribution of the S/N under the null.
+
+        Args:
+            params: the parameter values.
+            ds_min: the lowest S/N.
+            ds_max: the highest S/N.
+            Q: a filter to use in place of the statistic's, shape (modes, modes).
+            kind: "cdf" or "pdf".
+
+        Returns:
+            1000 evenly spaced values of the S/N, and the function at each.
+        """
         if kind not in ("cdf", "pdf"):
             raise InputError(f"kind must be 'cdf' or 'pdf'; got {kind!r}.")
-        null = (
-            self.null_distribution(params)
-            if Q is None
-            else GeneralizedChi2(sl.eigvalsh((np.asarray(Q) + np.transpose(Q)) / 2))
-        )
+        if Q is None:
+            null = self._at(params).null_distribution(params)
+        else:
+            null = GeneralizedChi2(sl.eigvalsh((np.asarray(Q) + np.transpose(Q)) / 2))
         x = np.linspace(ds_min, ds_max, _POINTS)
         return x, null.cdf(x) if kind == "cdf" else null.pdf(x)
 
     def get_roc_curve(
         self,
-        params: Mapping[str, Any],
+        params: Params,
         ds_min: float = -10,
         ds_max: float = 20,
         cutoff: float = 1e-6,
@@ -85,9 +229,14 @@ class DetectionStatistic(statistic.DetectionStatistic):
         epsabs: float = 1e-9,
         calc_pdf: bool = False,
     ) -> tuple[Array, ...]:
-        """(x, cdf_h0, cdf_hs), or (x, pdf_h0, cdf_h0, pdf_hs, cdf_hs). For DF and NP, x is shifted by -Tr Q̃."""
-        null = self.null_distribution(params)
-        signal = self.signal_distribution(params)
+        """The distributions of the S/N under both hypotheses, at 1000 values x from `ds_min` to `ds_max`.
+
+        Returns:
+            (x, cdf_h0, cdf_hs), or with `calc_pdf` (x, pdf_h0, cdf_h0, pdf_hs, cdf_hs). For DF and NP, x is
+            shifted by -Tr Q̃.
+        """
+        stat = self._at(params)
+        null, signal = stat.null_distribution(params), stat.signal_distribution(params)
         x = np.linspace(ds_min, ds_max, _POINTS)
         shifted = x if self.dstype in CROSS_ONLY else x - null.mean()
         if calc_pdf:

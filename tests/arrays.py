@@ -1,5 +1,6 @@
 """Small simulated arrays, and ENTERPRISE models of them."""
 
+import copy
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,15 @@ def pulsars(count=3, epochs=18, seed=0):
     rng = np.random.default_rng(seed)
     psrs = [simulate.make_pulsar(f"SIM{i}", rng, epochs=epochs + 3 * i) for i in range(count)]
     simulate.add_red_processes(psrs, rng)
+    return psrs
+
+
+def with_planets(psrs):
+    psrs = copy.deepcopy(psrs)
+    for psr in psrs:
+        for planet, years in ((4, 11.9), (5, 29.5), (6, 84), (7, 165), (2, 1)):
+            angle = 2 * np.pi * psr.toas / (years * YEAR)
+            psr.planetssb[:, planet, :2] = 499 * years ** (2 / 3) * np.column_stack([np.cos(angle), np.sin(angle)])
     return psrs
 
 

@@ -6,11 +6,12 @@ which gives ỹ and the whitened difference B between the hypotheses. NumPy and 
 
 from ._amplitude import Amplitude
 from ._array import ReducedArray
-from ._compress import CompressedPulsar, compress, covariance_root, from_products, projector
+from ._compress import CompressedPulsar, compress, covariance_root, from_products, from_triangle, projector, triangle
 from ._forms import DenseForm, Form, KroneckerForm, to_dense, zero_own_blocks
 from ._model import ArrayModel, CommonProcess, Process, Sample
 from ._orfs import NAMED_ORFS, coincident_pair, orf_matrix, orf_name, pair_matrix, unit_vectors
 from ._parameters import Parameters, checked_rename, element_names
+from ._recompress import ReweightedColumns, SteadyColumns, triangle_of_gram
 from ._spectra import Spectra, Spectrum, fixed_spectrum, power_law
 from ._whiten import null_cholesky
 from ._whitened import Coupling, WhitenedArray
@@ -28,9 +29,11 @@ __all__ = [
     "Parameters",
     "Process",
     "ReducedArray",
+    "ReweightedColumns",
     "Sample",
     "Spectra",
     "Spectrum",
+    "SteadyColumns",
     "WhitenedArray",
     "checked_rename",
     "coincident_pair",
@@ -39,6 +42,7 @@ __all__ = [
     "element_names",
     "fixed_spectrum",
     "from_products",
+    "from_triangle",
     "null_cholesky",
     "orf_matrix",
     "orf_name",
@@ -46,6 +50,8 @@ __all__ = [
     "power_law",
     "projector",
     "to_dense",
+    "triangle",
+    "triangle_of_gram",
     "unit_vectors",
     "zero_own_blocks",
 ]

@@ -24,7 +24,7 @@ class CompressedPulsar:
     log_norm: float = 0.0
 
 
-def _triangle(matrix: Array) -> Array:
+def triangle(matrix: Array) -> Array:
     """R of a QR decomposition. The recursive routine is several times faster on tall matrices."""
     if not matrix.size:
         return matrix[:0]
@@ -32,42 +32,65 @@ def _triangle(matrix: Array) -> Array:
     return np.triu(packed[: matrix.shape[1]])
 
 
+def timing_directions(timing: Array) -> tuple[Array, int, float]:
+    """An orthogonal matrix whose first `rank` columns span `timing`, that rank, and the log of their volume."""
+    # Design matrices span twenty decades, so rank has a meaning only between unit columns.
+    norms = np.linalg.norm(timing, axis=0)
+    norms[norms == 0] = 1
+    left, singular, _ = sl.svd(timing / norms, lapack_driver="gesvd")
+    rank = int(np.count_nonzero(singular > _EPS * max(len(norms), 50) * singular.max(initial=0.0)))
+    return left, rank, float(np.log(singular[:rank]).sum() + np.log(norms).sum())
+
+
+def log_volume(upper: Array, columns: int) -> float:
+    """Half the log determinant of the Gram matrix of a triangle's first `columns` columns."""
+    return float(np.log(np.abs(upper.diagonal()[:columns])).sum())
+
+
 def _marginalise(small: Array, timing: int, fixed: int) -> tuple[Array, float]:
-    """The triangle of what follows [timing | fixed] in `small`, and half the log determinant of those columns."""
-    log_volume = 0.0
+    """The triangle of what follows [timing | fixed] in `small`, and the log volume of those columns."""
+    timing_volume = 0.0
     if timing:
-        # Design matrices span twenty decades, so rank has a meaning only between unit columns.
-        norms = np.linalg.norm(small[:, :timing], axis=0)
-        norms[norms == 0] = 1
-        left, singular, _ = sl.svd(small[:, :timing] / norms, lapack_driver="gesvd")
-        rank = np.count_nonzero(singular > _EPS * max(timing, 50) * singular.max(initial=0.0))
-        log_volume = np.log(singular[:rank]).sum() + np.log(norms).sum()
+        left, rank, timing_volume = timing_directions(small[:, :timing])
         small = left[:, rank:].T @ small[:, timing:]
     # A unit prior on a coefficient is one more measurement of it, with value 0.
-    small = _triangle(np.vstack([small, np.eye(fixed, small.shape[1])]))
-    return small[fixed:, fixed:], float(log_volume + np.log(np.abs(small.diagonal()[:fixed])).sum())
+    small = triangle(np.vstack([small, np.eye(fixed, small.shape[1])]))
+    return small[fixed:, fixed:], timing_volume + log_volume(small, fixed)
+
+
+def from_triangle(upper: Array, log_norm: float) -> CompressedPulsar:
+    """The pulsar whose [columns | data] have the triangle `upper`. The data's own row goes into `log_norm`."""
+    columns = upper.shape[1] - 1
+    kept, dropped = upper[:columns][::-1], upper[columns:, -1]
+    return CompressedPulsar(
+        factor=np.asfortranarray(kept[:, :-1]),
+        data=kept[:, -1].copy(),
+        log_norm=float(log_norm - 0.5 * dropped @ dropped),
+    )
 
 
 def compress(whitened: Array, timing: int, fixed: int) -> CompressedPulsar:
-    """`whitened` is (TOAs, columns): improper-prior columns, unit-prior columns, the others, and the data."""
-    small, log_volume = _marginalise(_triangle(whitened), timing, fixed)
-    varying = small.shape[1] - 1
-    kept, dropped = small[:varying][::-1], small[varying:, -1]
-    log_norm = float(-0.5 * dropped @ dropped - log_volume)
-    return CompressedPulsar(np.asfortranarray(kept[:, :-1]), kept[:, -1].copy(), log_norm)
+    """Compress one pulsar.
 
+    Args:
+        whitened: shape (TOAs, columns): improper-prior columns, unit-prior columns, the others, and the data.
+        timing: the number of improper-prior columns.
+        fixed: the number of unit-prior columns.
 
-def projector(whitened: Array, timing: int, fixed: int) -> tuple[Array, Array, Array]:
-    """As `compress` without a data column: the factor, and two maps from whitened residuals.
-
-    The first gives the data. The second gives the part of the residuals that the marginalised columns explain.
+    Returns:
+        The other columns and the data. `log_norm` lacks only the determinant of the white noise.
     """
+    upper, volume = _marginalise(triangle(whitened), timing, fixed)
+    return from_triangle(upper, -volume)
+
+
+def projector(whitened: Array, timing: int, fixed: int) -> tuple[Array, Array]:
+    """As `compress` without a data column: the factor, and the (rows, TOAs) map from whitened residuals to data."""
     basis, small = sl.qr(whitened, mode="economic")
     varying = whitened.shape[1] - timing - fixed
-    reduced, _ = _marginalise(np.hstack([small, np.eye(len(small))]), timing, fixed)
-    kept, rest = reduced[:varying][::-1], reduced[:, varying:]
-    explained = (np.eye(len(small)) - rest.T @ rest) @ basis.T
-    return np.asfortranarray(kept[:, :varying]), kept[:, varying:] @ basis.T, np.vstack([basis.T, explained])
+    upper, _ = _marginalise(np.hstack([small, np.eye(len(small))]), timing, fixed)
+    kept = upper[:varying][::-1]
+    return np.asfortranarray(kept[:, :varying]), kept[:, varying:] @ basis.T
 
 
 def from_products(gram: Array, projection: Array, name: str) -> CompressedPulsar:

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from arrays import SPAN, YEAR, common, draw, noise_of, power_law, pta, red, white
+from arrays import SPAN, YEAR, common, draw, noise_of, power_law, pta, red, white, with_planets
 from dense import Reference, loglikelihood
 from enterprise.signals import deterministic_signals, gp_bases, gp_priors, gp_signals, parameter, selections, utils
 from enterprise_extensions import chromatic, gp_kernels, model_orfs, models
@@ -45,21 +45,14 @@ def kernel():
 
 
 def fft(psrs):
+    if not hasattr(gp_signals, "FFTBasisGP"):
+        pytest.skip("FFT bases need ENTERPRISE 3.5.")
     grid = {"Tspan": SPAN, "start_time": 54000 * 86400.0}
     noise = gp_signals.FFTBasisGP(power_law(), nnodes=9, **grid)
     null = gp_signals.FFTBasisGP(power_law("gw"), nnodes=7, name="gw", **grid)
     return pta(psrs, noise, null), pta(
         psrs, noise, gp_signals.FFTBasisCommonGP(power_law("gw"), HD, nnodes=7, name="gw", **grid)
     )
-
-
-def with_planets(psrs):
-    psrs = copy.deepcopy(psrs)
-    for psr in psrs:
-        for planet, years in ((4, 11.9), (5, 29.5), (6, 84), (7, 165), (2, 1)):
-            angle = 2 * np.pi * psr.toas / (years * YEAR)
-            psr.planetssb[:, planet, :2] = 499 * years ** (2 / 3) * np.column_stack([np.cos(angle), np.sin(angle)])
-    return psrs
 
 
 def wideband(psrs, sampled):

@@ -2,11 +2,12 @@
 
 import copy
 
+import enterprise
 import numpy as np
 import pytest
 from arrays import SPAN, common, draw, fourier_products, noise_of, power_law, pta, red, white
-from dense import Reference
-from enterprise.signals import deterministic_signals, gp_signals, parameter, selections, utils, white_signals
+from dense import Reference, loglikelihood
+from enterprise.signals import deterministic_signals, gp_bases, gp_signals, parameter, selections, utils, white_signals
 from enterprise_extensions import dropout, models
 
 import enterprise_gx2 as gx
@@ -96,8 +97,33 @@ def test_priors_that_agree_almost_everywhere_are_kept_apart(psrs, low):
     stat, reference = gx.DetectionStatistic(*ptas), Reference(*ptas, params)
     for dstype in ("DFCC", "NP"):
         assert stat.with_dstype(dstype).statistic(params) == pytest.approx(reference.result(dstype)[0], rel=1e-7)
-    with pytest.raises(gx.ModelError, match="pass two PTAs"):
-        gx.DetectionStatistic(ptas[0])
+    without = [pta(psrs, red(), each=lambda i, s=s: [] if i == 1 else [s]) for s in (common(), common(HD))]
+    right = Reference(*without, params).result("DFCC")[0]
+    assert gx.DetectionStatistic(ptas[0]).statistic(params) == pytest.approx(right, rel=1e-7)
+
+
+def test_a_sampled_basis_before_merged_columns(psrs):
+    basis = gp_bases.createfourierdesignmatrix_chromatic(nmodes=4, idx=parameter.Uniform(2, 5))
+    chromatic = gp_signals.BasisGP(power_law(), basis, name="chrom")
+    wrong, right = pta(psrs, chromatic, red(), common()), pta(psrs, red(), chromatic, common())
+    params = draw(right) | {"gw_log10_A": -13.3}
+    assert abs(loglikelihood(wrong, params) - loglikelihood(right, params)) > 0.1
+    with pytest.raises(gx.ModelError, match="lays SIM0_gw over the columns of SIM0_chrom.*Move SIM0_chrom to the end"):
+        gx.DetectionStatistic(wrong)
+    with pytest.warns(gx.InputWarning, match="In the signal model.*Move SIM0_chrom"):
+        stat = gx.DetectionStatistic(right, pta(psrs, chromatic, red(), common(HD)))
+    reference = Reference(right, pta(psrs, red(), chromatic, common(HD)), params)
+    assert stat.statistic(params) == pytest.approx(reference.result("DFCC")[0], rel=1e-7)
+
+
+def test_old_versions_are_refused_by_number(psrs, monkeypatch):
+    null = pair(psrs)[0]
+    for version in ("3.4.4", "3.10.0", "3.4.5.dev3+g1a2b", "unknown"):
+        monkeypatch.setattr(enterprise, "__version__", version)
+        assert gx.DetectionStatistic(null).pulsar_names == null.pulsars
+    monkeypatch.setattr(enterprise, "__version__", "3.4.3")
+    with pytest.raises(gx.ModelError, match="3.4.3 is too old.*3.4.4"):
+        gx.DetectionStatistic(null)
 
 
 def test_swapped_hypotheses_are_pointed_out(psrs):
@@ -142,7 +168,6 @@ REFUSALS = {
     "equal correlations": lambda p: (pta(p, red()), pair(p)[0]),
     "at least two pulsars": lambda p: (pair(p[:1])[0],),
     "no uncorrelated common process": lambda p: (pair(p)[1],),
-    "one Tspan": lambda p: (pta(p, red(), common(Tspan=None)),),
     "constants have no value: SIM0_.*tnequad": lambda p: (models.model_2a(p, noisedict=noise_of(p), tnequad=True),),
     "constants SIM1_.* are not finite": lambda p: pair(changed(p, noisedict=lambda n: dict.fromkeys(n, np.nan))),
     "residuals of SIM1 are not all finite": lambda p: pair(changed(p, residuals=lambda r: r + np.nan)),

@@ -8,7 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from ...base import Array
-from ._pulsar import GaussianProcess, Pulsar
+from ._processes import GaussianProcess
+from ._pulsar import Pulsar
 from ._shared_processes import Shared
 
 T = TypeVar("T")
@@ -19,8 +20,8 @@ class Difference:
     """What the signal hypothesis adds (+1) or takes away (-1). Whatever both have cancels, and is not listed."""
 
     common: list[tuple[int, Shared]] = field(default_factory=list)
-    # Sign, pulsar index, the pulsar that owns the basis, and the process.
-    own: list[tuple[int, int, Pulsar, GaussianProcess]] = field(default_factory=list)
+    # Sign, pulsar index and process.
+    own: list[tuple[int, int, GaussianProcess]] = field(default_factory=list)
 
 
 def _unmatched(items: Sequence[T], others: Sequence[T], key: Callable[[T], Hashable]) -> list[T]:
@@ -32,14 +33,6 @@ def _unmatched(items: Sequence[T], others: Sequence[T], key: Callable[[T], Hasha
     return left
 
 
-def uncorrelated(pulsar: Pulsar) -> list[GaussianProcess]:
-    return [process for process in pulsar.processes if not process.signal.correlated]
-
-
-def identity(process: GaussianProcess) -> Hashable:
-    return process.columns, process.spectrum
-
-
 def compare(
     null: Sequence[Pulsar], null_common: Sequence[Shared], signal: Sequence[Pulsar], signal_common: Sequence[Shared]
 ) -> Difference:
@@ -48,9 +41,8 @@ def compare(
     for sign, pulsars, common, other_pulsars, other_common in sides:
         difference.common += [(sign, shared) for shared in _unmatched(common, other_common, lambda s: s.key)]
         for a, (pulsar, other) in enumerate(zip(pulsars, other_pulsars, strict=True)):
-            difference.own += [
-                (sign, a, pulsar, p) for p in _unmatched(uncorrelated(pulsar), uncorrelated(other), identity)
-            ]
+            unmatched = _unmatched(pulsar.uncorrelated, other.uncorrelated, lambda process: process.identity)
+            difference.own += [(sign, a, process) for process in unmatched]
     return difference
 
 
@@ -61,7 +53,7 @@ class Layout:
         self._shared: dict[tuple[bytes | None, ...], int] = {}
         self._known: list[dict[bytes, int]] = [{} for _ in range(pulsars)]
         self.widths = [0] * pulsars
-        self.placed: list[list[tuple[Pulsar, GaussianProcess, Array]]] = [[] for _ in range(pulsars)]
+        self.placed: list[list[tuple[GaussianProcess, Array]]] = [[] for _ in range(pulsars)]
 
     def place_shared(self, shared: Shared) -> Array:
         """Call for all shared processes before `place`."""
@@ -71,17 +63,17 @@ class Layout:
         self.widths = [len(self._shared)] * len(self.widths)
         for a, process in shared.members.items():
             self._known[a].update(zip(process.columns, places.tolist(), strict=True))
-            self.placed[a].append((shared.pulsars[a], process, places))
+            self.placed[a].append((process, places))
         return places
 
-    def place(self, a: int, owner: Pulsar, process: GaussianProcess) -> Array:
+    def place(self, a: int, process: GaussianProcess) -> Array:
         known = self._known[a]
         fresh = [column for column in dict.fromkeys(process.columns) if column not in known]
         known.update({column: self.widths[a] + i for i, column in enumerate(fresh)})
         self.widths[a] += len(fresh)
         places = np.array([known[column] for column in process.columns])
         if fresh:
-            self.placed[a].append((owner, process, places))
+            self.placed[a].append((process, places))
         return places
 
     def close_signal_columns(self) -> int:

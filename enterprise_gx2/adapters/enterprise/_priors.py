@@ -1,15 +1,19 @@
 """The sampled parameters of ENTERPRISE PTAs: names, bounds and prior draws."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...base import Array, ModelError, listing
 from ...reduction import Parameters, checked_rename, element_names
+from ._functions import code_of, plain
+
+T = TypeVar("T")
 
 _PROBES = 3
+_MOST_PROBES = 200
 
 
 @contextmanager
@@ -23,26 +27,9 @@ def _borrowed_global_rng(seed: int) -> Iterator[None]:
         np.random.set_state(state)
 
 
-def constants_of(signal: Any) -> dict[str, Any]:
-    """The Constants of a signal, by name."""
+def _constants_of(signal: Any) -> dict[str, Any]:
     sampled = {parameter.name for parameter in signal.params}
     return {p.name: p.value for p in signal._params.values() if p.name not in sampled}
-
-
-def plain(value: Any) -> Hashable:
-    """A stand-in for a function's argument that can be compared and hashed."""
-    if isinstance(value, int | float | np.number | np.ndarray):
-        return np.shape(value), np.asarray(value).astype(complex).tobytes()
-    return repr(value)
-
-
-def code_of(function: Any) -> Hashable:
-    """What an ENTERPRISE Function computes, apart from its inputs."""
-    code = function._func.__wrapped__
-    code = getattr(code, "__wrapped__", code)
-    if getattr(code, "__closure__", True) is None:  # Then a copy of the same definition is the same function.
-        return code.__code__, repr(code.__defaults__)
-    return code
 
 
 def _is_uniform(parameter: Any) -> bool:
@@ -53,9 +40,12 @@ def _is_uniform(parameter: Any) -> bool:
 
 
 class Priors:
-    """The parameters of a null PTA and perhaps a signal PTA, as one vector."""
+    """The parameters of a null PTA and perhaps a signal PTA, as one vector. See `enterprise_array` for the options."""
 
-    def __init__(self, ptas: Sequence[Any], rename: Mapping[str, str] | None, fixed: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self, ptas: Sequence[Any], *, rename: Mapping[str, str], fixed: Mapping[str, Any], constants: Mapping[str, Any]
+    ) -> None:
+        self._overrides = constants
         sampled = [pta.params for pta in ptas]
         self._rename = checked_rename(rename, {p.name for group in sampled for p in group})
         # The null's prior wins where both models have a parameter.
@@ -78,9 +68,9 @@ class Priors:
             self._bounds("pmin", -np.inf),
             self._bounds("pmax", np.inf),
             vectors={e: (n, i, len(group)) for n, group in elements.items() for i, e in enumerate(group) if e != n},
-            constants=_checked_constants(ptas),
+            constants=_checked_constants([(name, constants.get(name, value)) for name, value in constants_in(ptas)]),
             signal_only=frozenset(e for name, group in elements.items() if name not in null_names for e in group),
-        ).fixing({self._rename.get(name, name): value for name, value in (fixed or {}).items()})
+        ).fixing({self._rename.get(name, name): value for name, value in fixed.items()})
         self._null = sampled[0]
         self.null_is_uniform = all(_is_uniform(parameter) for parameter in self._null)
         recipes = [{self.chain_name(p): self._recipe(p) for p in group} for group in sampled]
@@ -91,12 +81,17 @@ class Priors:
             for element in group
         )
         # Points at which models are compared and verified.
-        self.probes = [self._draw_one(seed, strict=False) for seed in range(_PROBES)]
+        self._probes: dict[int, Array] = {}
+        self.probes = [self._probe(seed) for seed in range(_PROBES)]
 
     def _bounds(self, edge: str, default: float) -> Array:
         edges = [getattr(getattr(p, "prior", None), "_defaults", {}).get(edge, default) for p in self._by_name.values()]
         spread = [np.broadcast_to(e, p.size or 1) for e, p in zip(edges, self._by_name.values(), strict=True)]
         return np.concatenate([np.zeros(0), *spread])
+
+    def constants_of(self, signal: Any) -> dict[str, Any]:
+        """The Constants of a signal, by name."""
+        return {name: self._overrides.get(name, value) for name, value in _constants_of(signal).items()}
 
     def chain_name(self, parameter: Any) -> str:
         return str(self._rename.get(parameter.name, parameter.name))
@@ -104,6 +99,9 @@ class Priors:
     def places(self, parameter: Any) -> list[int]:
         """Where an ENTERPRISE parameter sits in the vector."""
         return self._places[self.chain_name(parameter)]
+
+    def _by_model_name(self, parameters: Sequence[Any], values: Array) -> dict[str, Any]:
+        return {p.name: values[self.places(p)] if p.size else float(values[self.places(p)[0]]) for p in parameters}
 
     def _recipe(self, parameter: Any) -> Hashable:
         """Equal for equal priors."""
@@ -119,33 +117,84 @@ class Priors:
 
     def null_log_density(self, values: Array) -> float:
         """The log density of the null's priors, which is -inf outside them."""
-        params = {p.name: values[self.places(p)] if p.size else float(values[self.places(p)[0]]) for p in self._null}
+        params = self._by_model_name(self._null, values)
         with np.errstate(divide="ignore"):
             return float(sum(np.sum(parameter.get_logpdf(params=params)) for parameter in self._null))
 
-    def _draw_one(self, seed: int, strict: bool) -> Array:
+    def _probe(self, seed: int) -> Array:
+        """A point within the priors. Fingerprints depend on the first few, so their recipe must not change."""
         from enterprise.signals.parameter import sample
 
-        values = np.empty(len(self.parameters.names))
-        with _borrowed_global_rng(seed):
-            # The whole list at once, so that a hyperparameter and its dependants agree.
-            known = [p for p in self._by_name.values() if all(q._sampler is not None for q in p.params)]
-            drawn = sample(known)
-            for name, parameter in self._by_name.items():
-                if parameter.name not in drawn and strict:
-                    raise ModelError(f"The prior of {name} has no sampler. Give its UserParameter a sampler.")
-                stand_in = np.random.uniform(0.1, 0.9, parameter.size or 1)
-                values[self._places[name]] = drawn.get(parameter.name, stand_in)
-        return values
+        if seed not in self._probes:
+            values = np.empty(len(self.parameters.names))
+            with _borrowed_global_rng(seed):
+                drawn = sample([p for p in self._by_name.values() if all(q._sampler is not None for q in p.params)])
+                for name, parameter in self._by_name.items():
+                    stand_in = np.random.uniform(0.1, 0.9, parameter.size or 1)
+                    values[self._places[name]] = drawn.get(parameter.name, stand_in)
+            self._probes[seed] = values
+        return self._probes[seed]
+
+    def probed(self, evaluate: Callable[[Array], T], varies: bool, count: int = _PROBES) -> list[tuple[Array, T]]:
+        """Up to `count` points at which `evaluate` works, each with its result.
+
+        A model may fail or be NaN in part of its prior, and is valid all the same where its chain went. So such
+        points are passed over, if what is evaluated `varies`. If none is left, the results that are not finite
+        are returned, and if there are not even those, the first refusal is raised.
+        """
+        good: list[tuple[Array, T]] = []
+        not_finite: list[tuple[Array, T]] = []
+        refusals: list[ModelError] = []
+        for seed in range(_MOST_PROBES if varies else count):
+            point = self._probe(seed)
+            try:
+                result = evaluate(point)
+            except ModelError as refusal:
+                refusals = refusals or [refusal]
+                continue
+            if not isinstance(result, np.ndarray) or np.isfinite(result).all():
+                good.append((point, result))
+            elif len(not_finite) < count:
+                not_finite.append((point, result))
+            if len(good) == count:
+                break
+        if not good and not not_finite:
+            raise refusals[0]
+        return good or not_finite
+
+    def _draw_into(self, values: Array, name: str, drawn: set[str]) -> None:
+        """Draw a parameter after its hyperparameters. ENTERPRISE would draw those afresh for each dependant."""
+        if name in drawn:
+            return
+        parameter = self._by_name[name]
+        if parameter._sampler is None:
+            raise ModelError(f"The prior of {name} has no sampler. Give its UserParameter a sampler.")
+        drawn.add(name)
+        hyperparameters = parameter.params[1:]
+        for hyperparameter in hyperparameters:
+            self._draw_into(values, self.chain_name(hyperparameter), drawn)
+        values[self._places[name]] = parameter.sample(params=self._by_model_name(hyperparameters, values))
+        for place in self._places[name]:  # Dependants are drawn given the value that the caller fixed.
+            values[place] = self.parameters.fixed.get(self.parameters.names[place], values[place])
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        seeds = rng.integers(2**32, size=count)
-        return np.array([self._draw_one(seed, strict=True) for seed in seeds]).reshape(count, -1)
+        """Draws from the joint prior, shape (count, parameters)."""
+        draws = np.empty((count, len(self.parameters.names)))
+        for values, seed in zip(draws, rng.integers(2**32, size=count), strict=True):
+            drawn: set[str] = set()
+            with _borrowed_global_rng(seed):
+                for name in self._by_name:
+                    self._draw_into(values, name, drawn)
+        return draws
 
 
-def _checked_constants(ptas: Sequence[Any]) -> dict[str, Any]:
+def constants_in(ptas: Sequence[Any]) -> list[tuple[str, Any]]:
+    """The name and value of every Constant of these PTAs. A name may come more than once; the null's comes last."""
     signals = [signal for pta in ptas for collection in pta.pulsarmodels for signal in collection.signals]
-    items = [item for signal in reversed(signals) for item in constants_of(signal).items()]
+    return [item for signal in reversed(signals) for item in _constants_of(signal).items()]
+
+
+def _checked_constants(items: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     if unset := sorted({name for name, value in items if value is None}):
         raise ModelError(
             f"{len(unset)} constants have no value: {listing(unset, 4)}. Give the model its noise file "

@@ -1,186 +1,154 @@
 """One pulsar of an ENTERPRISE PTA, sorted into timing model, white noise, delays and Gaussian processes."""
 
-import hashlib
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...base import Array, ModelError, digest
+from ._functions import functions_of
 from ._priors import Priors
+from ._processes import GaussianProcess, read_basis_signal, require_basis, take_columns
 from ._signals import Signal
 from ._white_noise import WhiteNoise
-
-# ENTERPRISE writes an improper prior as 1e40.
-_IMPROPER = 1e30
-
-
-@dataclass(frozen=True, eq=False)
-class GaussianProcess:
-    """The columns of one signal that have a proper prior."""
-
-    signal: Signal
-    proper: Array  # their indices in the signal's basis
-    columns: tuple[bytes, ...]  # equal for bit-identical columns, in any signal or PTA
-    places: tuple[int, ...]  # of the sampled parameters that its prior depends on
-    spectrum: Hashable  # equal for equal priors
-    norms: Array  # squared, of each column at the first probe
-
-    def prior(self, values: Array) -> Array:
-        return _restrict(self.signal.prior(values), self.proper)
-
-
-def _restrict(prior: Array, columns: Array) -> Array:
-    return prior[columns] if prior.ndim == 1 else prior[np.ix_(columns, columns)]
-
-
-def _column_hashes(bases: Sequence[Array], columns: Array) -> tuple[bytes, ...]:
-    rows = np.hstack([basis.T[columns] for basis in bases])
-    return tuple(hashlib.sha256(row.tobytes()).digest() for row in rows)
 
 
 class Pulsar:
     """Holds its bases only until `release`, so that an array needs the memory of one pulsar at a time."""
 
     def __init__(self, collection: Any, priors: Priors) -> None:
-        self.name, self._probes = str(collection.psrname), priors.probes
+        self.name, self.collection, self.priors = str(collection.psrname), collection, priors
         self.residuals = np.array(collection._residuals, dtype=float)
         if not np.isfinite(self.residuals).all():
             raise ModelError(f"The residuals of {self.name} are not all finite. Remove those TOAs.")
-        self._signals = [Signal(signal, priors) for signal in collection.signals]
+        attributes: dict[str, Any] = {}
+        self.signals = [Signal(signal, priors, attributes) for signal in collection.signals]
         self.processes: list[GaussianProcess] = []
-        self._improper: list[tuple[Signal, Array | None]] = []
-        self._bases: dict[Signal, Array] = {}
-        white = []
-        for signal in self._signals:
+        # The columns with an improper prior. None stands for the matrix of a MarginalizingTimingModel.
+        self.improper: list[tuple[Signal, Array | None]] = []
+        self._white_signals = []
+        for signal in self.signals:
             if signal.original.signal_type != "white noise":
-                self._add_basis(signal)
+                improper, process = read_basis_signal(signal)
+                if len(improper):
+                    self.improper.append((signal, improper))
+                if process is not None:
+                    self.processes.append(process)
             elif hasattr(signal.original, "Mmat"):
-                self._improper.append((signal, None))
+                self.improper.append((signal, None))
             else:
-                white.append(signal)
-        self.white = WhiteNoise(self.name, white)
-        self._delays = [s for s in self._signals if np.ndim(s.call("get_delay", self._probes[0]))]
-        self._delay_places = {place for signal in self._delays for place in signal.places()}
-        self.delay_varies = bool(self._delay_places)
-        self.factor_varies = self.white.varies or any(signal.basis_varies for signal in self._bases)
+                self._white_signals.append(signal)
+        self.white = WhiteNoise(self.name, len(self.residuals), self._white_signals)
+        # Points at which the white noise is valid, each with that noise.
+        self.noises = priors.probed(self.white, self.white.varies, count=3 if self.white.varies else 1)
+        self.delays = [signal for signal in self.signals if _has_delay(signal)]
+        self.delay_places = {place for signal in self.delays for place in signal.places()}
+        self._design_matrices: dict[Signal, Array] = {}
 
-    def _add_basis(self, signal: Signal) -> None:
-        if signal.correlated and not hasattr(signal.original, "_orf"):
-            raise ModelError(f"The common signal {signal.label} is not supported. Build it with BasisCommonGP.")
-        first = signal.basis(self._probes[0])
-        if first is None:
-            return
-        bases = [first, *(self.basis(signal, probe) for probe in self._probes[1:] if signal.basis_varies)]
-        if any(basis.shape != first.shape for basis in bases):
-            raise ModelError(f"The number of columns of {signal.label} depends on its parameters. Fix that number.")
-        if not np.isfinite(first).all():
-            raise ModelError(f"The basis of {signal.label} is not finite. Check the design matrix and frequencies.")
-        self._bases[signal] = first
+    @property
+    def uncorrelated(self) -> list[GaussianProcess]:
+        return [process for process in self.processes if not process.signal.correlated]
 
-        priors = [signal.prior(probe) for probe in self._probes]
-        if priors[0].shape not in (first.shape[1:], first.shape[1:] * 2):
-            raise ModelError(f"The prior of {signal.label} has shape {priors[0].shape} for {first.shape[1]} columns.")
-        improper = np.all([(p if p.ndim == 1 else p.diagonal()) >= _IMPROPER for p in priors], axis=0)
-        if improper.any():
-            if signal.correlated:
-                raise ModelError(f"The common signal {signal.label} has an improper prior. Give it a finite one.")
-            self._improper.append((signal, np.flatnonzero(improper)))
-        if improper.all():
-            return
-        proper = np.flatnonzero(~improper)
-        columns = _column_hashes(bases, proper)
-        norms = np.einsum("ij,ij->j", first, first)[proper]
-        informative = [column for column, norm in zip(columns, norms, strict=True) if norm]
-        if len(set(informative)) < len(informative) and signal.original.basis_combine and not signal.basis_varies:
-            raise ModelError(
-                f"{signal.label} has identical columns, of whose priors ENTERPRISE keeps only one. "
-                "Remove the repeats or build the signal with combine=False, and sample again."
-            )
-        values = hashlib.sha256(np.array([_restrict(prior, proper) for prior in priors]).tobytes()).digest()
-        places = tuple(signal.prior_places)
-        spectrum = (places, signal.prior_recipe if places else None, values)
-        self.processes.append(GaussianProcess(signal, proper, columns, places, spectrum, norms))
+    @property
+    def timing_varies(self) -> bool:
+        return any(signal.basis_places for signal, _ in self.improper)
+
+    @property
+    def varies(self) -> bool:
+        """Whether the white noise, a basis or a delay has sampled parameters."""
+        bases_vary = self.timing_varies or any(process.signal.basis_places for process in self.processes)
+        return self.white.varies or bases_vary or bool(self.delay_places)
 
     @property
     def position(self) -> Array | None:
         """The unit vector, from whichever signal holds it."""
-        for signal in self._signals:
+        for signal in self.signals:
             holders = [getattr(function, "_psr", None) for function in signal.prior_functions]
             for position in (getattr(signal.original, "_psrpos", None), *(getattr(h, "pos", None) for h in holders)):
                 if position is not None:
                     return np.array(position, dtype=float)
         return None
 
-    def basis(self, signal: Signal, values: Array) -> Array:
-        basis = None if signal.basis_varies else self._bases.get(signal)
-        if basis is None:
-            basis = signal.basis(values)
-            assert basis is not None
-            if not signal.basis_varies:
-                self._bases[signal] = basis
-        return basis
+    @property
+    def typical_errors(self) -> Array:
+        """Errors of the TOAs in seconds, shape (TOAs,), near those of any likely sample."""
+        if self.white.varies:
+            # The priors of EFAC and EQUAD are wide, so the errors as measured are a better guess than a draw.
+            for function in (f for signal in self._white_signals for f in functions_of(signal.original, "_ndiag")):
+                errors = np.asarray(getattr(function._psr, "toaerrs", 0), dtype=float)
+                if errors.shape == self.residuals.shape and np.all((errors > 0) & (errors < np.inf)):
+                    return errors
+        return np.sqrt(self.noises[0][1].toa_variances)
 
-    def timing(self, values: Array) -> Array:
-        """All columns with an improper prior, shape (TOAs, any)."""
-        parts = [np.zeros((len(self.residuals), 0))]
-        for signal, columns in self._improper:
-            if columns is None and signal not in self._bases:
-                self._bases[signal] = np.asarray(signal.original.Mmat()[0], dtype=float)
-            basis = self.basis(signal, values)
-            parts.append(basis if columns is None or len(columns) == basis.shape[1] else basis[:, columns])
-        return parts[1] if len(parts) == 2 else np.hstack(parts)
+    def improper_columns(self, signal: Signal, columns: Array | None, values: Array) -> Array:
+        if columns is not None:
+            return take_columns(require_basis(signal.basis(values), signal.label), columns)
+        if signal not in self._design_matrices:
+            self._design_matrices[signal] = np.asarray(signal.original.Mmat()[0], dtype=float)
+        return self._design_matrices[signal]
 
-    def delay(self, values: Array) -> Array:
-        return np.sum([np.zeros(len(self.residuals)), *(s.call("get_delay", values) for s in self._delays)], axis=0)
+    def timing(self) -> Array:
+        """All columns with an improper prior, shape (TOAs, any). Sampled ones are taken at the first valid probe."""
 
-    def log_signal_prior(self, values: Array) -> float:
-        """What signals add to ENTERPRISE's likelihood by themselves, as the wideband timing model does."""
-        return float(sum(signal.call("get_logsignalprior", values) for signal in self._delays))
+        def at(values: Array) -> Array:
+            parts = [self.improper_columns(signal, columns, values) for signal, columns in self.improper]
+            return parts[0] if len(parts) == 1 else np.hstack([np.zeros((len(self.residuals), 0)), *parts])
+
+        return self.priors.probed(at, self.timing_varies, count=1)[0][1]
+
+    def delay(self, values: Array, signals: Sequence[Signal] | None = None) -> Array:
+        """The sum of all delays, or of those of `signals`, in seconds and of shape (TOAs,)."""
+        total = np.zeros(len(self.residuals))
+        for signal in self.delays if signals is None else signals:
+            total += signal.evaluator.call("get_delay", values)
+        return total
 
     def digest(self) -> str:
-        reference = self._probes[0]
-        timing = self.timing(reference)
+        """A hash that saved checkpoints depend on. It is taken at the probes even where they give NaN."""
+        probes, timing = self.priors.probes, self.timing()
         sizes = [np.einsum("ij,ij->j", timing, timing), *(process.norms for process in self.processes)]
-        sizes += [np.abs(process.prior(probe)) for process in self.processes for probe in self._probes]
-        # Entries that are zero but for rounding must not count.
-        logs = [np.log(size + 1e-9 * size.max(initial=0) * (size.ndim - 1) + 1e-300) for size in sizes]
-        delay = np.log(np.linalg.norm(self.delay(reference)) + 1e-300)
-        return digest([self.name, self.residuals], [self.white.summary(reference), *logs, delay])
+        sizes += [np.abs(_or_nan(process.prior, probe)) for process in self.processes for probe in probes]
+        with np.errstate(all="ignore"):
+            logs = [np.log(size + _rounding_floor(size) + 1e-300) for size in sizes]
+            delay = np.log(np.linalg.norm(_or_nan(self.delay, probes[0])) + 1e-300)
+            return digest([self.name, self.residuals], [self.noises[0][1].summary(), *logs, delay])
+
+    @property
+    def basis_bytes(self) -> int:
+        """Roughly the memory of its bases."""
+        columns = [len(process.proper) for process in self.processes if process.epochs is None]
+        return self.residuals.nbytes * (sum(columns) + self.timing().shape[1])
+
+    def release_epoch_bases(self) -> None:
+        """These are large, and their processes know all that is in them."""
+        for process in self.processes:
+            if process.epochs is not None:
+                process.signal.release()
 
     def release(self) -> None:
-        for signal in self._bases:
-            signal.release_basis()
-        self._bases = {}
-
-    def check_same_data(self, other: "Pulsar") -> None:
-        """The hypotheses may differ in their Gaussian processes only."""
-        remedy = (
-            "Build both from the same pulsars and noise file, with the same timing model and deterministic signals."
-        )
-
-        def refuse(what: str) -> None:
-            raise ModelError(f"The two PTAs differ in the {what} of {self.name}. {remedy}")
-
-        if not np.array_equal(self.residuals, other.residuals):
-            refuse("residuals")
-        if self._delay_places != other._delay_places:
-            refuse("deterministic delays")
-        for probe in self._probes[: None if self.white.varies or other.white.varies else 1]:
-            if not np.allclose(self.white.summary(probe), other.white.summary(probe), rtol=0, atol=1e-10):
-                refuse("white noise")
-        for probe in self._probes:
-            delay = self.delay(probe)
-            if not np.allclose(delay, other.delay(probe), rtol=0, atol=1e-10 * np.abs(delay).max()):
-                refuse("deterministic delays")
-        if not _same_span(self.timing(self._probes[0]), other.timing(self._probes[0])):
-            refuse("timing model")
+        for signal in self.signals:
+            signal.release()
+        self._design_matrices = {}
 
 
-def _same_span(first: Array, second: Array) -> bool:
-    if np.array_equal(first, second):
-        return True
-    first, second = (m / np.maximum(np.linalg.norm(m, axis=0), 1e-300) for m in (first, second))
-    misses = (a - b @ np.linalg.lstsq(b, a, rcond=1e-14)[0] for a, b in ((first, second), (second, first)))
-    return all(np.linalg.norm(miss, axis=0).max(initial=0) < 1e-4 for miss in misses)
+def _has_delay(signal: Signal) -> bool:
+    get_delay = partial(signal.evaluator.call, "get_delay")
+    # Only the shape matters here, so a NaN is as good as a number.
+    dimensions = signal.priors.probed(lambda values: np.ndim(get_delay(values)), bool(signal.places()), count=1)
+    return bool(dimensions[0][1])
+
+
+def _or_nan(evaluate: Any, values: Array) -> Array:
+    try:
+        return np.asarray(evaluate(values))
+    except ModelError:
+        return np.full(1, np.nan)
+
+
+def _rounding_floor(size: Array) -> float:
+    """Entries of a matrix that are zero but for rounding must not count."""
+    largest = size.max(initial=0)
+    if size.ndim == 2:
+        return float(1e-9 * largest)
+    return 0.0 if np.isfinite(largest) else np.nan

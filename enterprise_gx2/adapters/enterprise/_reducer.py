@@ -1,88 +1,186 @@
-"""Steps 1 to 2b for one ENTERPRISE pulsar, redoing per sample only what has sampled parameters."""
+"""Steps 1 to 2b for one ENTERPRISE pulsar: gather its columns, and do once whatever has no sampled parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...base import Array, ModelError
-from ...reduction import CompressedPulsar, compress, covariance_root, projector
-from ._pulsar import GaussianProcess, Pulsar
+from ...reduction import CompressedPulsar, ReweightedColumns, SteadyColumns, compress, covariance_root, projector
+from ._processes import GaussianProcess, require_basis, take_columns
+from ._pulsar import Pulsar
+from ._signals import Signal
+from ._varying import (
+    ChromaticColumns,
+    EvaluatedColumns,
+    MovingColumns,
+    SampledAnything,
+    SampledBasis,
+    SampledDelay,
+    SampledWhiteNoise,
+    VaryingPulsar,
+    require_finite,
+)
 
 
 class Reducer:
-    """`folded` processes are marginalised. The others get `width` columns, at the places given with each.
+    """Compresses one pulsar. Its fixed processes are marginalised with the timing model.
 
-    Each process comes with the pulsar that owns its basis, which may belong to either PTA.
+    Args:
+        pulsar: the null's pulsar.
+        placed: the processes that keep their columns, of either PTA, each with the places of those columns.
+        width: the number of places.
+        absorb: whether fixed processes that are like ECORR join the white noise, which is far quicker.
     """
 
     def __init__(
-        self,
-        pulsar: Pulsar,
-        folded: Sequence[GaussianProcess],
-        placed: Sequence[tuple[Pulsar, GaussianProcess, Array]],
-        width: int,
-        reference: Array,
+        self, pulsar: Pulsar, placed: Sequence[tuple[GaussianProcess, Array]], width: int, absorb: bool
     ) -> None:
-        self._pulsar, self._folded, self._placed, self._width, self._reference = (
-            pulsar,
-            folded,
-            placed,
-            width,
-            reference,
-        )
-        self._factor_varies = pulsar.factor_varies or any(process.signal.basis_varies for _, process, _ in placed)
-        self.varies = self._factor_varies or pulsar.delay_varies
-        self.name = pulsar.name
+        self.name, self._pulsar, self._placed = pulsar.name, pulsar, placed
+        self._point, self._white = pulsar.noises[0][0], pulsar.white
+        self._folded = []
+        for process in pulsar.uncorrelated:
+            if process.is_fixed:
+                white = self._white.absorbing(process, pulsar.typical_errors) if absorb else None
+                if white is None:
+                    self._folded.append(process)
+                else:
+                    self._white = white
 
-    def _whitened(self, values: Array, *data: Array) -> tuple[Array, int, int]:
-        pulsar = self._pulsar
-        timing, fixed = pulsar.timing(values), []
-        for process in self._folded:
-            basis, prior = pulsar.basis(process.signal, values)[:, process.proper], process.prior(values)
-            root = covariance_root(prior) if prior.ndim == 2 else np.sqrt(prior) if np.all(prior >= 0) else None
-            if root is None:
-                raise ModelError(f"The prior of {process.signal.label} is not a valid covariance. Check its constants.")
-            fixed.append(basis * root if root.ndim == 1 else basis @ root)
-        varying = np.zeros((len(timing), self._width))
-        for owner, process, places in self._placed:
-            varying[:, places] = owner.basis(process.signal, values)[:, process.proper]
-        whitened = pulsar.white.whiten(np.column_stack([timing, *fixed, varying, *data]), values)
-        if not np.isfinite(whitened).all():
-            raise ModelError(
-                f"A basis or delay of {pulsar.name} is not finite at these parameters. Check their values."
-            )
-        if not self._factor_varies:
-            for owner in {pulsar, *(owner for owner, _, _ in self._placed)}:
-                owner.release()
-        return whitened, timing.shape[1], sum(part.shape[1] for part in fixed)
+        # Each place is filled once, though several processes may have it.
+        self._moving: list[tuple[Signal, Array]] = []
+        moving_places: list[int] = []
+        for process, places in placed:
+            fresh = [index for index, place in enumerate(places.tolist()) if place not in moving_places]
+            fresh = sorted({int(places[index]): index for index in fresh}.values())
+            if process.signal.basis_places and fresh:
+                self._moving.append((process.signal, process.proper[fresh]))
+                moving_places += places[fresh].tolist()
+        self._steady_places = np.setdiff1d(np.arange(width), moving_places)
+        order = np.argsort([*self._steady_places, *moving_places, width])
+        self._order = None if np.array_equal(order, np.arange(width + 1)) else order
+        self.varies = pulsar.varies or bool(self._moving)
+
+    def _scaled_by_prior(self, process: GaussianProcess) -> Array:
+        """The basis of a fixed process, for coefficients with a unit prior."""
+        basis, prior = process.basis(self._point), process.prior(self._point)
+        if prior.ndim == 1 and np.all(prior >= 0):
+            return basis * np.sqrt(prior)
+        if prior.ndim == 2 and np.isfinite(prior).all() and (root := covariance_root(prior)) is not None:
+            return basis @ root
+        raise ModelError(f"The prior of {process.signal.label} is not a valid covariance. Check its constants.")
+
+    def _steady_columns(self, *data: Array) -> tuple[Array, int, int]:
+        """[timing | fixed | placed | data] without what moves, and the numbers of timing and fixed columns."""
+        pulsar, point = self._pulsar, self._point
+        timing = [pulsar.improper_columns(s, columns, point) for s, columns in pulsar.improper if not s.basis_places]
+        fixed = [self._scaled_by_prior(process) for process in self._folded]
+        placed = np.zeros((len(pulsar.residuals), len(self._steady_places)))
+        for process, places in self._placed:
+            if not process.signal.basis_places:
+                placed[:, _as_slice(np.searchsorted(self._steady_places, places))] = process.basis(point)
+                process.signal.release()
+        pulsar.release()
+        columns = require_finite(np.column_stack([*timing, *fixed, placed, *data]), f"A basis of {self.name}")
+        return columns, sum(part.shape[1] for part in timing), sum(part.shape[1] for part in fixed)
+
+    def _without_fixed_delays(self, residuals: Array) -> Array:
+        fixed = [signal for signal in self._pulsar.delays if not signal.places()]
+        return residuals - require_finite(self._pulsar.delay(self._point, fixed), f"A delay of {self.name}")
+
+    def compress(self) -> CompressedPulsar:
+        """A pulsar that does not vary."""
+        columns, timing, fixed = self._steady_columns(self._without_fixed_delays(self._pulsar.residuals))
+        return replace(compress(self._white(self._point).whiten(columns), timing, fixed), log_norm=0.0)
 
     @cached_property
-    def _projector(self) -> tuple[Array, Array, Array]:
-        return projector(*self._whitened(self._reference))
+    def _projector(self) -> tuple[Array, Array]:
+        columns, timing, fixed = self._steady_columns()
+        return projector(self._white(self._point).whiten(columns), timing, fixed)
 
-    def _project(self, residuals: Array, values: Array) -> CompressedPulsar:
-        factor, mapping, explaining = self._projector
-        whitened = self._pulsar.white.whiten((residuals - self._pulsar.delay(values))[:, None], values)[:, 0]
-        data, (within, explained) = mapping @ whitened, np.split(explaining @ whitened, 2)
-        dropped = whitened @ whitened - within @ explained - data @ data
-        return CompressedPulsar(factor, data, float(-0.5 * dropped + self._pulsar.log_signal_prior(values)))
-
-    def reduce(self, values: Array) -> CompressedPulsar:
-        if self.varies and not self._factor_varies:
-            return self._project(self._pulsar.residuals, values)
-        pulsar = self._pulsar
-        reduced = compress(*self._whitened(values, pulsar.residuals - pulsar.delay(values)))
-        if not self.varies:
-            return replace(reduced, log_norm=0.0)
-        log_norm = reduced.log_norm - 0.5 * pulsar.white.log_determinant(values) + pulsar.log_signal_prior(values)
-        return replace(reduced, log_norm=log_norm)
-
-    def reduce_other(self, residuals: Array) -> CompressedPulsar:
+    def compress_other(self, residuals: Array) -> CompressedPulsar:
         """The same model on other residuals, for a pulsar that does not vary."""
         if np.shape(residuals) != self._pulsar.residuals.shape or not np.isfinite(residuals).all():
             raise ModelError(
                 f"{self.name} needs {len(self._pulsar.residuals)} finite residuals; got shape {np.shape(residuals)}."
             )
-        return self._project(np.asarray(residuals, dtype=float), self._reference)
+        factor, mapping = self._projector
+        data = self._without_fixed_delays(np.asarray(residuals, dtype=float))
+        return CompressedPulsar(factor, mapping @ self._white(self._point).whiten(data[:, None])[:, 0])
+
+    def _method(self, delays: Sequence[Signal]) -> Callable[[Array, Array], CompressedPulsar]:
+        """The cheapest way to compress the pulsar at a sample."""
+        pulsar, white = self._pulsar, self._white
+        residuals = self._without_fixed_delays(pulsar.residuals)
+        moving = [_moving_columns(signal, columns) for signal, columns in self._moving]
+        steady, timing, fixed = self._steady_columns()
+        if not white.varies and not pulsar.timing_varies:
+            whitener = white(self._point).matrix
+            factorised = SteadyColumns(whitener @ steady, timing, fixed)
+            if moving:
+                return SampledBasis(whitener, factorised, moving, residuals, self._order)
+            return SampledDelay(whitener, factorised, residuals, _shared_epochs(delays))
+        if not moving and not pulsar.timing_varies and not white.epochs.overlap:
+            columns = ReweightedColumns(steady, timing, fixed, pulsar.typical_errors)
+            return SampledWhiteNoise(white, columns, residuals, [noise.toa_variances for _, noise in pulsar.noises])
+        moving_timing = [_moving_columns(s, c) for s, c in pulsar.improper if s.basis_places and c is not None]
+        return SampledAnything(
+            white=white,
+            steady=steady,
+            timing=timing,
+            fixed=fixed,
+            moving_timing=moving_timing,
+            moving=moving,
+            residuals=residuals,
+            order=self._order,
+        )
+
+    def per_sample(self) -> tuple[VaryingPulsar, CompressedPulsar]:
+        """A pulsar that varies, and an example of it that has the right shapes."""
+        from enterprise.signals.signal_base import Signal as EnterpriseSignal
+
+        pulsar, toas = self._pulsar, len(self._pulsar.residuals)
+        delays = [signal for signal in pulsar.delays if signal.places()]
+        method = self._method(delays)
+        example = pulsar.priors.probed(lambda values: method(values, np.zeros(toas)), varies=True, count=1)[0][1]
+        default = EnterpriseSignal.get_logsignalprior
+        extra = [s.detached() for s in pulsar.signals if s.places() and type(s.original).get_logsignalprior != default]
+        evaluators = [s.detached(("toas", "planetssb", "pos_t") if _delay_epochs(s) else ()) for s in delays]
+        return VaryingPulsar(method, toas, evaluators, extra), example
+
+
+def _as_slice(places: Array) -> Array | slice:
+    """Columns are written several times faster through a slice."""
+    return slice(places[0], places[-1] + 1) if np.all(np.diff(places) == 1) else places
+
+
+def _moving_columns(signal: Signal, columns: Array) -> MovingColumns:
+    evaluated = EvaluatedColumns(signal.shared_evaluator, columns)
+    if signal.index_place is None:
+        return evaluated
+    point = signal.priors.probes[0].copy()
+    bases = []
+    for index in (0.0, 1.0, point[signal.index_place]):
+        point[signal.index_place] = index
+        bases.append(take_columns(require_basis(signal.basis(point), signal.label), columns))
+    # One index rescales each row by the ratio of frequencies. Rows outside the selection are zero.
+    rows, largest = np.arange(len(bases[0])), np.abs(bases[0]).argmax(axis=1)
+    plain, scaled = bases[0][rows, largest], bases[1][rows, largest]
+    ratios = np.divide(scaled, plain, out=np.ones(len(rows)), where=plain != 0)
+    chromatic = ChromaticColumns(signal.label, bases[0], ratios, signal.index_place)
+    return chromatic if np.allclose(chromatic(point), bases[2], rtol=1e-13, atol=0) else evaluated
+
+
+def _delay_epochs(signal: Signal) -> list[Array] | None:
+    """The epochs of BayesEphem, if it is evaluated once for each."""
+    original = signal.original
+    if type(original).__module__ != "enterprise.signals.deterministic_signals" or not hasattr(original, "_uinds"):
+        return None
+    toas = np.arange(len(original._delay))
+    return [toas[epoch] for epoch in original._uinds]
+
+
+def _shared_epochs(delays: Sequence[Signal]) -> list[Array] | None:
+    """Groups that hold every TOA, and in which the whole sampled delay is constant."""
+    return _delay_epochs(delays[0]) if len(delays) == 1 else None

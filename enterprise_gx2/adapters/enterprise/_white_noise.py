@@ -1,66 +1,104 @@
-"""Step 1: whiten by the TOA errors and ECORR."""
+"""Read the white noise of one pulsar from its ENTERPRISE signals."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...base import Array, ModelError
+from ._evaluator import Evaluator
+from ._processes import GaussianProcess
 from ._signals import Signal
+from ._whitening import Epochs, Noise
+
+# Limits for treating a fixed process as ECORR: the TOAs in a block of the covariance, which is dense,
+# and the ratio of an epoch's variance to that of its TOAs' mean, which is the loss of accuracy.
+_LARGEST_BLOCK = 1000
+_STRONGEST_EPOCH = 1e5
+
+
+def _keys(signal: Signal) -> list[str]:
+    """The selection keys of an ECORR signal, in the order in which its matrix is filled."""
+    return list(signal.original._params) if _is_sparse(signal) else sorted(signal.original._idxs)
+
+
+def _is_sparse(signal: Signal) -> bool:
+    return hasattr(signal.original, "_Ns")
 
 
 class WhiteNoise:
-    """The white noise of one pulsar. All ECORR methods describe the same matrix, so their epochs are read directly."""
+    """The white noise as a function of the parameter vector. cloudpickle can send it.
 
-    def __init__(self, name: str, signals: Sequence[Signal]) -> None:
+    All ECORR methods describe the same matrix, so their epochs are read directly.
+    """
+
+    def __init__(self, name: str, toas: int, signals: Sequence[Signal]) -> None:
         self._name = name
-        self._ecorrs = [s for s in signals if hasattr(s.original, "_get_jvecs")]
-        self._diagonals = [s for s in signals if s not in self._ecorrs]
         self.varies = any(signal.places() for signal in signals)
-        self._ecorrs = [s for s in self._ecorrs if any(s.original._idxs.values())]
-        self.epochs = [e for s in self._ecorrs for _, epochs in sorted(s.original._idxs.items()) for e in epochs]
-        if self.epochs and np.bincount(np.concatenate(self.epochs)).max() > 1:
+        self._diagonals = [signal.detached() for signal in signals if not hasattr(signal.original, "_get_jvecs")]
+        ecorrs = [s for s in signals if hasattr(s.original, "_get_jvecs") and any(s.original._idxs.values())]
+        # Each evaluator with the order of its epochs: ENTERPRISE lists their variances by sorted key.
+        self._ecorrs: list[tuple[Evaluator, Array]] = []
+        self._absorbed = np.zeros(0)
+        self.overwriting: list[str] = []  # signals whose selections overlap
+        members: list[Array] = []
+        layers: list[int] = []
+        for layer, signal in enumerate(ecorrs):
+            by_key, rank = signal.original._idxs, {key: index for index, key in enumerate(_keys(signal))}
+            own = [epoch for key in sorted(by_key) for epoch in by_key[key]]
+            order = np.argsort([rank[key] for key in sorted(by_key) for _ in by_key[key]], kind="stable")
+            self._ecorrs.append((signal.detached(), order))
+            members += [own[index] for index in order]
+            layers += [layer] * len(own)
+            if np.bincount(np.concatenate(own)).max() > 1:
+                self.overwriting.append(signal.label)
+        self.epochs = Epochs(toas, members, layers)
+        if self.epochs.overlap and not all(map(_is_sparse, ecorrs)):
             raise ModelError(
-                f"Some TOAs of {name} are in two ECORR epochs, where ENTERPRISE's own likelihood is wrong. "
-                "Make the ECORR selections disjoint, or use EcorrBasisModel, and sample again."
+                f"Some TOAs of {name} are in two ECORR epochs, where ENTERPRISE's own likelihood is wrong unless "
+                'every ECORR signal has method="sparse". Use that, EcorrBasisModel or disjoint selections, '
+                "and sample again."
             )
 
-    def variances(self, values: Array) -> tuple[Array, Array]:
-        """Per TOA and per epoch, in s²."""
-        parts = [signal.call("get_ndiag", values) for signal in self._diagonals]
-        for signal, part in zip(self._diagonals, parts, strict=True):
+    def _toa_variances(self, values: Array) -> Array:
+        total = np.zeros(self.epochs.toas)
+        for evaluator in self._diagonals:
+            part = evaluator.call("get_ndiag", values)
             if not isinstance(part, np.ndarray) or part.ndim != 1:
                 raise ModelError(
-                    f"The white noise of {signal.label} is a {type(part).__name__}, which is not supported. "
+                    f"The white noise of {evaluator.label} is a {type(part).__name__}, which is not supported. "
                     "Express it with MeasurementNoise, EcorrKernelNoise or a BasisGP."
                 )
-        toas = np.sum([np.asarray(part, dtype=float) for part in parts], axis=0)
-        epochs = np.concatenate([np.zeros(0), *(s.call("_get_jvecs", values)[1] for s in self._ecorrs)])
+            total += np.asarray(part, dtype=float)
+        return total
+
+    def __call__(self, values: Array) -> Noise:
+        toas = self._toa_variances(values)
+        ecorrs = [evaluator.call("_get_jvecs", values)[1][order] for evaluator, order in self._ecorrs]
+        epochs = np.concatenate([*ecorrs, self._absorbed])
         if not (np.all(toas > 0) and np.isfinite(toas).all() and np.isfinite(epochs).all()):
             raise ModelError(
                 f"Some TOAs of {self._name} have a white-noise variance that is zero or not finite. "
                 "Check the TOA errors, and that a MeasurementNoise covers every TOA."
             )
-        return toas, epochs
+        return Noise(self._name, self.epochs, toas, epochs)
 
-    def whiten(self, columns: Array, values: Array) -> Array:
-        """L⁻¹ columns with L Lᵀ the white noise, for shape (TOAs, any)."""
-        from fastshermanmorrison.fastshermanmorrison import FastShermanMorrison
+    def absorbing(self, process: GaussianProcess, errors: Array) -> "WhiteNoise | None":
+        """This noise with a fixed process added as further epochs, or None if the process is not like ECORR.
 
-        toas, epochs = self.variances(values)
-        if not self.epochs:
-            return columns / np.sqrt(toas)[:, None]
-        return np.asarray(FastShermanMorrison(epochs, self.epochs, toas).sqrtsolve(np.ascontiguousarray(columns)))
-
-    def log_determinant(self, values: Array) -> float:
-        toas, epochs = self.variances(values)
-        weights = np.array([np.sum(1 / toas[members]) for members in self.epochs])
-        return float(np.log(toas).sum() + np.log1p(epochs * weights).sum())
-
-    def summary(self, values: Array) -> Array:
-        """Per TOA: the logarithms of its variance and of its ECORR, and the first TOA of its epoch."""
-        toas, epochs = self.variances(values)
-        summary = np.zeros((3, len(toas)))
-        summary[0] = np.log(toas)
-        for members, variance in zip(self.epochs, epochs, strict=True):
-            summary[1:, members] = [[np.log(variance + 1e-300)], [members.min()]]
-        return summary
+        `errors` are typical errors of the TOAs in seconds.
+        """
+        variances = process.prior(process.prior_point)
+        if process.epochs is None or variances.ndim != 1 or not np.all(variances >= 0):
+            return None
+        used = [index for index, epoch in enumerate(process.epochs) if len(epoch)]
+        own = Epochs(self.epochs.toas, [process.epochs[index] for index in used], [0] * len(used))
+        if own.overlap or np.any(variances[used] * (own.incidence @ errors**-2.0) > _STRONGEST_EPOCH):
+            return None
+        layers = self.epochs.layers + [max(self.epochs.layers, default=0) + 1] * len(used)
+        epochs = Epochs(self.epochs.toas, self.epochs.members + own.members, layers)
+        if any(len(toas) > _LARGEST_BLOCK for toas, _ in epochs.blocks):
+            return None
+        result = copy.copy(self)
+        result.epochs, result._absorbed = epochs, np.concatenate([self._absorbed, variances[used]])
+        return result

@@ -1,0 +1,72 @@
+"""What a model needs from ENTERPRISE at every sample, in objects that cloudpickle can send to workers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base import Array, InputError
+from ...reduction import CompressedPulsar, Sample
+from ._processes import Prior
+from ._shared_processes import Correlations
+from ._varying import VaryingPulsar
+
+# enterprise_extensions drops a process by multiplying its prior with 1e-30.
+_DROPPED = 1e-29
+
+
+@dataclass(frozen=True)
+class SuppliedSpectra:
+    """The priors that are not plain arrays, by the index of their spectrum."""
+
+    priors: Mapping[int, Prior]
+
+    def __call__(self, index: int, values: Array) -> Array:
+        return self.priors[index](values)
+
+
+@dataclass(frozen=True)
+class Switches:
+    """A common process that can drop out. Its columns are scaled so that the `common` prior gives each `own` one."""
+
+    columns: Array
+    common: Prior
+    own: Mapping[int, Prior]
+
+    def apply(self, pulsars: dict[int, CompressedPulsar], values: Array) -> None:
+        common, kept = self.common(values), 0
+        for a, prior in self.own.items():
+            share = np.divide(prior(values), common, out=np.zeros(len(common)), where=common > 0)
+            share[share < _DROPPED] = 0
+            if share.any():
+                kept += 1
+            factor = pulsars[a].factor.copy(order="F")
+            factor[:, self.columns] *= np.sqrt(share)
+            pulsars[a] = replace(pulsars[a], factor=factor)
+        if kept < 2:
+            raise InputError(
+                f"At these parameters the common process is dropped from {len(self.own) - kept} of {len(self.own)} "
+                "pulsars, so no pair is left to correlate. Leave out such samples."
+            )
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """From parameter values to a `Sample`. The result depends on nothing else, and threads may share the object."""
+
+    spectra: Mapping[int, Prior]
+    orfs: Mapping[int, Correlations]
+    pulsars: Mapping[int, VaryingPulsar]
+    switches: Switches | None
+    unswitched: Mapping[int, CompressedPulsar]  # pulsars in which only the switch varies
+
+    def __call__(self, values: Array) -> Sample:
+        pulsars = {**self.unswitched, **{a: pulsar(values) for a, pulsar in self.pulsars.items()}}
+        if self.switches is not None:
+            self.switches.apply(pulsars, values)
+        return Sample(
+            values,
+            spectra={index: prior(values) for index, prior in self.spectra.items()},
+            orfs={index: orf(values) for index, orf in self.orfs.items()},
+            pulsars=pulsars,
+        )

@@ -1,0 +1,209 @@
+"""The work on TOAs that a pulsar needs at every sample, for each thing that may be sampled.
+
+Every class here is called with the parameter vector and the sampled delay, changes no state of its own, and can be
+sent by cloudpickle.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas
+
+from ...base import Array, ModelError
+from ...reduction import (
+    CompressedPulsar,
+    ReweightedColumns,
+    SteadyColumns,
+    compress,
+    from_triangle,
+    triangle,
+    triangle_of_gram,
+)
+from ._evaluator import Evaluator
+from ._processes import require_basis, take_columns
+from ._white_noise import WhiteNoise
+from ._whitening import Noise
+
+# Columns of shape (TOAs, any) as a function of the parameter vector.
+MovingColumns = Callable[[Array], Array]
+
+
+def require_finite(array: Array, what: str) -> Array:
+    if not np.isfinite(array).all():
+        raise ModelError(f"{what} is not finite at these parameters. Check their values.")
+    return array
+
+
+@dataclass(frozen=True)
+class VaryingPulsar:
+    """The compressed pulsar as a function of the parameter vector."""
+
+    compress: Callable[[Array, Array], CompressedPulsar]
+    toas: int
+    delays: Sequence[Evaluator]
+    # Signals that add a term of their own to ENTERPRISE's likelihood, as the wideband timing model does.
+    extra_terms: Sequence[Evaluator]
+
+    def __call__(self, values: Array) -> CompressedPulsar:
+        delay = np.zeros(self.toas)
+        for signal in self.delays:
+            delay += require_finite(signal.call("get_delay", values), f"The delay of {signal.label}")
+        pulsar = self.compress(values, delay)
+        extra = sum(float(signal.call("get_logsignalprior", values)) for signal in self.extra_terms)
+        return replace(pulsar, log_norm=pulsar.log_norm + extra)
+
+
+@dataclass(frozen=True)
+class EvaluatedColumns:
+    """Some columns of a basis that ENTERPRISE builds at every sample."""
+
+    evaluator: Evaluator
+    columns: Array
+
+    def __call__(self, values: Array) -> Array:
+        basis = take_columns(require_basis(self.evaluator.basis(values), self.evaluator.label), self.columns)
+        return require_finite(basis, f"The basis of {self.evaluator.label}")
+
+
+@dataclass(frozen=True)
+class ChromaticColumns:
+    """A basis in which the chromatic index only rescales each TOA, so that no sine is computed again."""
+
+    label: str
+    basis: Array  # (TOAs, columns), at index 0
+    ratios: Array  # (TOAs,), of the reference frequency to that of the TOA
+    place: int
+
+    def __call__(self, values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            scales = self.ratios ** values[self.place]
+        return self.basis * require_finite(scales, f"The basis of {self.label}")[:, None]
+
+
+class SampledDelay:
+    """Only the data change.
+
+    `epochs` lists groups of TOAs within which the delay is constant, if there are such. The columns are then
+    needed only through their products with those groups.
+    """
+
+    def __init__(self, whitener: Any, steady: SteadyColumns, residuals: Array, epochs: Sequence[Array] | None) -> None:
+        self._whitener, self._residuals, self._marginalised = whitener, residuals, steady.marginalised
+        self._factor = np.asfortranarray(steady.upper[::-1])
+        self._steady: SteadyColumns | None = steady
+        if epochs is not None:
+            self._steady = None
+            self._firsts = np.array([epoch[0] for epoch in epochs])
+            self._undelayed = steady.coordinates(whitener @ residuals)
+            owners = np.repeat(np.arange(len(epochs)), [len(epoch) for epoch in epochs])
+            groups = sparse.csr_array((np.ones(len(owners)), (np.concatenate(epochs), owners)))
+            self._per_epoch = steady.coordinates(whitener @ groups)
+
+    def __call__(self, values: Array, delay: Array) -> CompressedPulsar:
+        whitened = self._whitener @ (self._residuals - delay)
+        if self._steady is None:
+            along = self._undelayed - self._per_epoch @ delay[self._firsts]
+        else:
+            along = self._steady.coordinates(whitened)
+        log_norm = -0.5 * float(whitened @ whitened - along @ along)
+        return CompressedPulsar(self._factor, along[self._marginalised :][::-1].copy(), log_norm)
+
+
+@dataclass(frozen=True)
+class SampledBasis:
+    """Some columns change. They are set against the factorisation of the others."""
+
+    whitener: Any
+    steady: SteadyColumns
+    moving: Sequence[MovingColumns]
+    residuals: Array
+    order: Array | None  # that takes [steady | moving | data] to the layout's order, if it is another
+
+    def __call__(self, values: Array, delay: Array) -> CompressedPulsar:
+        columns = np.column_stack([*(part(values) for part in self.moving), self.residuals - delay])
+        upper = self.steady.extended(self.whitener @ columns)
+        return from_triangle(upper if self.order is None else triangle(upper[:, self.order]), 0.0)
+
+
+class SampledWhiteNoise:
+    """The white noise changes, and has no overlapping epochs.
+
+    `examples` are the TOAs' variances at a few points. They show which TOAs are only ever rescaled together, as
+    those of one backend are if EFAC is sampled and EQUAD is not. Each such group's Gram matrix is made once.
+    """
+
+    def __init__(
+        self, white: WhiteNoise, columns: ReweightedColumns, residuals: Array, examples: Sequence[Array]
+    ) -> None:
+        self._white, self._columns, self._residuals, self._example = white, columns, residuals, examples[0]
+        changes = np.round(np.log(np.array(examples) / examples[0]), 9)
+        _, self._firsts, groups = np.unique(changes, axis=1, return_index=True, return_inverse=True)
+        self._groups = groups.ravel()
+        self._grams: list[Array] = []
+        toas, size = columns.basis.shape
+        if len(self._firsts) * size <= 2 * toas:  # Beyond that they would cost more than they save.
+            whitened = columns.basis / np.sqrt(self._example)[:, None]
+            self._grams = [_gram(whitened[self._groups == group]) for group in range(len(self._firsts))]
+
+    def _gram_without_epochs(self, variances: Array) -> Array:
+        changes = self._example / variances
+        scales = changes[self._firsts]
+        if self._grams and np.allclose(changes, scales[self._groups], rtol=4e-15, atol=0):
+            return np.asarray(sum(scale * gram for scale, gram in zip(scales, self._grams, strict=True)))
+        return _gram(self._columns.basis / np.sqrt(variances)[:, None])
+
+    def _triangle(self, noise: Noise, remainder: Array) -> Array:
+        """Of the whitened [basis | remainder]."""
+        basis, weights = self._columns.basis, 1 / noise.toa_variances
+        gram = self._gram_without_epochs(noise.toa_variances)
+        size, weighted = gram.diagonal().max(), weights * remainder
+        projection, square = weighted @ basis, weighted @ remainder
+        if noise.epochs.members:
+            members = noise.epochs.incidence
+            roots = np.repeat(np.sqrt(noise.mean_penalties), np.diff(members.indptr))
+            means = sparse.csr_array((roots * weights[members.indices], members.indices, members.indptr), members.shape)
+            of_basis, of_remainder = means @ basis, means @ remainder
+            gram -= _gram(of_basis)
+            projection -= of_remainder @ of_basis
+            square -= of_remainder @ of_remainder
+        upper = triangle_of_gram(gram, size, projection, float(square))
+        return triangle(noise.whiten(np.column_stack([basis, remainder]))) if upper is None else upper
+
+    def __call__(self, values: Array, delay: Array) -> CompressedPulsar:
+        noise = self._white(values)
+        coefficients, remainder = self._columns.split(self._residuals - delay)
+        pulsar = self._columns.compress(self._triangle(noise, remainder), coefficients)
+        return replace(pulsar, log_norm=pulsar.log_norm - 0.5 * noise.log_determinant())
+
+
+def _gram(columns: Array) -> Array:
+    """The upper half of columnsᵀ columns."""
+    return np.asarray(blas.dsyrk(1.0, columns.T))
+
+
+@dataclass(frozen=True)
+class SampledAnything:
+    """The whole compression is done again."""
+
+    white: WhiteNoise
+    steady: Array  # [timing | fixed | steady], not whitened
+    timing: int
+    fixed: int
+    moving_timing: Sequence[MovingColumns]
+    moving: Sequence[MovingColumns]
+    residuals: Array
+    order: Array | None  # as in `SampledBasis`
+
+    def __call__(self, values: Array, delay: Array) -> CompressedPulsar:
+        noise = self.white(values)
+        timing, moving = [part(values) for part in self.moving_timing], [part(values) for part in self.moving]
+        columns = np.column_stack([*timing, self.steady, *moving, self.residuals - delay])
+        improper = self.timing + sum(part.shape[1] for part in timing)
+        if self.order is not None:
+            first = improper + self.fixed
+            columns[:, first:] = columns[:, first + self.order]
+        pulsar = compress(noise.whiten(columns), improper, self.fixed)
+        return replace(pulsar, log_norm=pulsar.log_norm - 0.5 * noise.log_determinant())

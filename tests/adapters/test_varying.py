@@ -1,0 +1,208 @@
+"""Pulsars whose white noise, bases or delays are sampled: every shortcut against dense matrices, and the workers."""
+
+import copy
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import cloudpickle
+import numpy as np
+import pytest
+from arrays import common, draw, power_law, pta, pulsars, red, white, with_planets
+from dense import Reference, loglikelihood
+from enterprise.signals import deterministic_signals, gp_bases, gp_signals, parameter, selections, utils, white_signals
+from enterprise_extensions import chromatic, dropout, model_orfs
+
+import enterprise_gx2 as gx
+from enterprise_gx2.adapters import enterprise_array
+from enterprise_gx2.reduction import Sample
+from enterprise_gx2.statistic import reduced_array
+
+pytestmark = pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+
+HD, Timing, Uniform, Constant = utils.hd_orf(), gp_signals.TimingModel, parameter.Uniform, parameter.Constant
+BACKENDS = selections.Selection(selections.by_backend)
+
+
+def both(psrs, *signals, last=(), **options):
+    return tuple(pta(psrs, red(), *signals, common(orf), *last, **options) for orf in (None, HD))
+
+
+def assert_matches(build, changes=None, filters=("DFCC", "NP")):
+    """The statistics at one point, and the change of the likelihood from there to another."""
+    stat = gx.DetectionStatistic(*build())
+    first, second = (draw(*build(), seed=seed) | (changes or {}) for seed in (1, 2))
+    reference = Reference(*build(), first)
+    for dstype in filters:
+        assert stat.with_dstype(dstype).statistic(first) == pytest.approx(reference.result(dstype)[0], rel=1e-7)
+    change = loglikelihood(build()[0], first) - loglikelihood(build()[0], second)
+    assert stat.loglikelihood(first) - stat.loglikelihood(second) == pytest.approx(change, abs=1e-5)
+
+
+def noise(efac=None, equad=None, ecorr=None, timing=Timing):
+    measured = white_signals.MeasurementNoise(efac or Constant(), equad or Constant(), selection=BACKENDS)
+    return timing() + measured + white_signals.EcorrKernelNoise(ecorr or Constant(), BACKENDS)
+
+
+def chromatic_noise(index=None, **options):
+    basis = gp_bases.createfourierdesignmatrix_chromatic(nmodes=4, idx=index or Uniform(2, 5))
+    return gp_signals.BasisGP(power_law(), basis, name="chrom", **options)
+
+
+def envelope():
+    basis = gp_bases.createfourierdesignmatrix_env(nmodes=3, log10_Amp=0, log10_Q=Uniform(3, 3.5), t0=56000 * 86400)
+    return gp_signals.BasisGP(power_law(), basis, name="burst")
+
+
+def epoch_basis(days, log10_ecorr=-7.0):
+    basis = utils.create_quantization_matrix(dt=86400 * days, nmin=1)
+    return gp_signals.BasisGP(gp_signals.ecorr_basis_prior(log10_ecorr=Constant(log10_ecorr)), basis, name=f"d{days}")
+
+
+def dip():
+    return chromatic.dm_exponential_dip(55000, 56000, sign="negative")
+
+
+def fixed_red():
+    return red(utils.powerlaw(log10_A=Constant(-13.8), gamma=Constant(3.0)), name="fixed", components=3, Tspan=None)
+
+
+def sparse_ecorr(value, selection=selections.no_selection, name="all"):
+    return white_signals.EcorrKernelNoise(value, selections.Selection(selection), method="sparse", name=name)
+
+
+@parameter.function
+def wobble(toas, period=1.0):
+    return np.sin(toas / (3e7 * period))[:, None], np.ones(1)
+
+
+def sampled_timing_column():
+    return gp_signals.BasisGP(utils.tm_prior(), wobble(period=Uniform(1, 2)), name="wobble")
+
+
+def repeated_timing(psrs):
+    psrs = copy.deepcopy(psrs)
+    for psr in psrs:
+        psr.Mmat = np.column_stack([psr.Mmat, 1e6 * psr.Mmat[:, 1], 0 * psr.toas])
+    return psrs
+
+
+def chromatic_background(psrs):
+    basis = gp_bases.createfourierdesignmatrix_chromatic(nmodes=3, Tspan=4e8, idx=Uniform(0, 2)("gw_idx"))
+    null = gp_signals.BasisGP(power_law("gw"), basis, name="gw", combine=False)
+    signal = gp_signals.BasisCommonGP(power_law("gw"), basis, HD, name="gw")
+    return pta(psrs, red(), null), pta(psrs, red(), signal)
+
+
+EFAC, EQUAD, ECORR = Uniform(0.7, 1.5), Uniform(-7.5, -6), Uniform(-7.5, -6.3)
+EPHEMERIS = deterministic_signals.PhysicalEphemerisSignal
+MODELS = {
+    "efac": lambda p: both(p, base=noise(EFAC)),
+    "all white noise": lambda p: both(p, fixed_red(), base=noise(EFAC, EQUAD, ECORR)),
+    "white noise and a dip": lambda p: both(p, dip(), base=noise(EFAC)),
+    "white noise and repeated timing columns": lambda p: both(
+        repeated_timing(p), base=noise(EFAC, EQUAD, timing=lambda: Timing(normed=False))
+    ),
+    "white noise and an index": lambda p: both(p, last=[chromatic_noise()], base=noise(EFAC)),
+    "white noise and epoch bases": lambda p: both(p, epoch_basis(1), epoch_basis(400), base=noise(EFAC)),
+    "index": lambda p: both(p, fixed_red(), dip(), last=[chromatic_noise()]),
+    "index by backend": lambda p: both(p, last=[chromatic_noise(selection=BACKENDS)]),
+    "one index for all backends": lambda p: both(p, last=[chromatic_noise(Uniform(2, 5)("idx"), selection=BACKENDS)]),
+    "index of the common process": chromatic_background,
+    "two sampled bases": lambda p: both(p, last=[envelope(), chromatic_noise()]),
+    "epoch bases and ephemeris": lambda p: both(with_planets(p), epoch_basis(1), epoch_basis(400), EPHEMERIS()),
+    "ephemeris and a dip": lambda p: both(with_planets(p), fixed_red(), EPHEMERIS(), dip()),
+    "a dip in one pulsar": lambda p: both(p, epoch_basis(400), each=lambda i: [] if i else [dip()]),
+    "overlapping ecorr": lambda p: both(p, sparse_ecorr(Constant(-6.8)), base=Timing() + white("sparse")),
+    "sampled overlapping ecorr": lambda p: both(p, sparse_ecorr(ECORR), base=Timing() + white("sparse")),
+}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_against_dense_matrices(psrs, model):
+    assert_matches(lambda: MODELS[model](psrs))
+
+
+def test_a_sampled_column_with_an_improper_prior(psrs):
+    ptas = both(psrs, last=[sampled_timing_column()])
+    stat, points = gx.DetectionStatistic(*ptas), [draw(*ptas, seed=seed) for seed in (1, 2)]
+    assert stat.statistic(points[0]) == pytest.approx(Reference(*ptas, points[0]).result("DFCC")[0], rel=1e-7)
+    theirs = [both(psrs, last=[sampled_timing_column()])[0].get_lnlikelihood(point) for point in points]
+    assert np.ptp(np.subtract([stat.loglikelihood(point) for point in points], theirs)) < 1e-5
+
+
+@pytest.mark.parametrize("efac", [0.1, 1e-2, 1e-3])
+def test_white_noise_far_from_the_measured_errors(psrs, efac):
+    """Gram matrices lose their digits here, and dense ones too. So the QR of a model with Constants is the judge."""
+    sampled, constant = (both(psrs, base=base)[0] for base in (noise(EFAC, ecorr=ECORR), noise()))
+    params = draw(sampled)
+    params |= {name: efac for name in params if name.endswith("GASP_efac")}
+    params |= {name: -5.5 for name in params if name.endswith("GASP_log10_ecorr")}
+    constant.set_default_params(params)
+    right = gx.DetectionStatistic(constant).statistic(params)
+    assert gx.DetectionStatistic(sampled).statistic(params) == pytest.approx(right, rel=1e-8)
+
+
+@pytest.mark.parametrize("signals", [{"base": noise(EFAC)}, {"last": [chromatic_noise()]}, {"last": [dip()]}])
+def test_more_columns_than_toas(signals):
+    psrs = pulsars(epochs=6)
+    assert_matches(lambda: both(psrs, red(name="many", components=20, Tspan=None), **signals))
+
+
+def test_overlapping_selections_of_one_sparse_ecorr_are_as_enterprise_has_them(psrs):
+    def build():
+        ecorr = sparse_ecorr(Uniform(-7, -6.9), lambda freqs: {"every": freqs > 0, "high": freqs > 1400})
+        return both(psrs, ecorr, base=Timing() + white(None))
+
+    with pytest.warns(gx.InputWarning, match="keeps only the later ECORR"):
+        assert_matches(build)
+
+
+def flattened(sample):
+    pulsars = [np.r_[p.factor.ravel(), p.data, p.log_norm] for p in sample.pulsars.values()]
+    return np.concatenate([part.ravel() for part in (*pulsars, *sample.spectra.values(), *sample.orfs.values())])
+
+
+def dropout_model(psrs):
+    prior = dropout.dropout_powerlaw(log10_A=Uniform(-15, -14)("gw_A"), dropout_psr="SIM1", k_drop=Uniform(0, 1))
+    return (pta(psrs, red(), common(prior=prior)),)
+
+
+SENT = {
+    **{name: MODELS[name] for name in ("all white noise", "two sampled bases", "epoch bases and ephemeris")},
+    "dropout": dropout_model,
+    "orf": lambda p: (pta(p, red()), pta(p, red(), common(model_orfs.gt_orf(tau=Uniform(-1, 1)("tau"))))),
+}
+
+
+@pytest.mark.parametrize("model", SENT)
+def test_samples_are_the_same_after_pickling_in_any_order_and_from_threads(psrs, model):
+    ptas = SENT[model](psrs)
+    points = [draw(*ptas, seed=seed) for seed in range(3)]
+    ptas[-1].get_lnlikelihood(points[0])  # After this an HD model cannot be pickled.
+    array = reduced_array(gx.DetectionStatistic(*ptas))
+    values = [array.values_of(point) for point in points]
+    sent, expected = pickle.loads(cloudpickle.dumps(array.sample)), [flattened(array.sample(v)) for v in values]
+    order = [2, 0, 1, 0, 2, 2, 1, 0] * 3
+    with ThreadPoolExecutor(4) as pool:
+        for index, sample in zip(order, pool.map(sent, [values[index] for index in order]), strict=True):
+            np.testing.assert_array_equal(flattened(sample), expected[index])
+
+
+def test_plain_models_send_nothing_and_fixed_pulsars_send_no_toas(psrs):
+    assert reduced_array(gx.DetectionStatistic(*both(psrs))).sample is Sample
+    bent = red(utils.turnover(log10_A=Uniform(-15, -14), lf0=Uniform(-9, -8)), name="bent")
+    array = reduced_array(gx.DetectionStatistic(*both(psrs, bent, each=lambda i: [] if i else [dip()])))
+    sent = cloudpickle.dumps((array.sample, array.supplied_spectrum))
+    assert [psr.toas.tobytes() in sent for psr in psrs] == [True, False, False]
+
+
+def test_the_set_up_reports_each_pass(psrs):
+    seen = []
+
+    def progress(items, label):
+        for item in items:
+            seen.append(label)
+            yield item
+
+    enterprise_array(both(psrs)[0], "hd", None, None, None, progress=progress)
+    assert seen == ["Reading pulsars"] * 3 + ["Compressing pulsars"] * 3
