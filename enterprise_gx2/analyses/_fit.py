@@ -92,7 +92,8 @@ def fit_bounds(array: ReducedArray) -> tuple[Array, Array]:
     model, parameters = array.model, array.parameters
     if model.b0_common:
         raise ModelError(f"The fit needs independent pulsars, but the null model is correlated. {_OTHER_WAYS}")
-    if general := [spectrum.label for spectrum in model.spectra.members if spectrum.supplied]:
+    spectra = [model.spectra.members[index] for index in sorted(model.null_spectra | model.tested_spectra)]
+    if general := [spectrum.label for spectrum in spectra if spectrum.supplied]:
         raise ModelError(f"The fit handles power laws and free spectra, but not {listing(general)}. {_OTHER_WAYS}")
     if lacking := sorted(parameters.signal_only - set(parameters.fixed)):
         raise ModelError(f"The null likelihood says nothing about {listing(lacking)}. Use rename= or fixed= for them.")

@@ -13,7 +13,7 @@ from ..distribution import logp_to_sigma
 from ..filters import check_rtol
 from ..io import PathLike
 from ..reduction import ReducedArray
-from ..results import Rows, SavedResult, format_number, keeps_warnings, with_error
+from ..results import Rows, SavedResult, format_number, keeps_warnings, shared_fields, with_error
 from ..running import Resources, carriers, resolve_seed, single_thread, standard_error
 from ..statistic import DetectionStatistic, reduced_array
 from ._fit import EstimatorFunction, FitResult, estimator_name, fit_array, make_fitter
@@ -24,7 +24,7 @@ from ._tilted_null import TiltedNull
 _FEWEST_CARRIERS = 5
 _EDGE_REMEDIES = {
     "maximum": 'Use estimator="marginal" (--estimator marginal), so that red noise does not absorb that process.',
-    "marginal": "The p-value is still that of this filter. For more power, fix the slope of the common spectrum.",
+    "marginal": "The p-value is still that of this filter. If the common spectrum's slope is free, fix it.",
 }
 
 
@@ -102,12 +102,18 @@ def _warn_if_on_the_edge(array: ReducedArray, estimate: FitResult) -> None:
     if estimate.estimator not in _EDGE_REMEDIES:
         return
     model, parameters = array.model, array.parameters
-    tested = {j for change in model.delta_b_common for j in model.spectra.members[change.spectrum].parameters}
     edges = []
-    for j in sorted(tested):
-        name, lower, upper = parameters.names[j], parameters.lower[j], parameters.upper[j]
-        if name in estimate and lower < upper and np.isclose(estimate[name], [lower, upper]).any():
-            edges.append(name)
+    for index in sorted({change.spectrum for change in model.delta_b_common}):
+        bounds = {
+            parameters.names[j]: (parameters.lower[j], parameters.upper[j])
+            for j in sorted(model.spectra.members[index].parameters)
+            if parameters.names[j] in estimate and parameters.lower[j] < parameters.upper[j]
+        }
+        found = [name for name in bounds if np.isclose(estimate[name], bounds[name]).any()]
+        # A good estimate of a free spectrum has its undetected frequencies at their lower bound.
+        usual = estimate.estimator == "marginal" and len(bounds) > 2 and len(found) < len(bounds)
+        if not usual:
+            edges += [name for name in found if name not in edges]
     if edges:
         warn(
             f"The fit puts {listing(edges)} on the edge of the prior: it hardly constrains the common process, "
@@ -226,6 +232,6 @@ def frequentist_pvalue(
         weights=weights,
         converged=converged,
         estimator=estimate.estimator,
-        settings=settings,
-        fingerprint=array.fingerprint,
+        mean_squares=plugin.mean_squares,
+        **shared_fields(array, settings),
     )

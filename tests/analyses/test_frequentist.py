@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pytest
 from arrays import ROOT, common, draw, fourier_statistic, pta, red, typical
-from enterprise.signals import parameter, utils
+from enterprise.signals import gp_priors, parameter, utils
 from scipy import stats
 
 import enterprise_gx2 as gx
@@ -73,6 +73,28 @@ def test_each_realization_is_fitted_as_the_data_are(stat, tmp_path, estimator):
         frequentist(stat, 4, generator=lambda rng: rng.normal(size=8))
 
 
+@pytest.mark.parametrize("estimator", ["maximum", "marginal"])
+def test_a_subset_is_fitted_as_an_array_of_its_own(psrs, estimator):
+    def odd_one(index):
+        return [red(utils.turnover(log10_A=parameter.Uniform(-15, -14)), name="odd")] if index == 2 else []
+
+    subset = gx.DetectionStatistic(pta(psrs, red(), common(), each=odd_one)).subset(["SIM0", "SIM1"])
+    alone = gx.DetectionStatistic(pta(psrs[:2], red(), common()))
+    got, want = (frequentist(each, 2, estimator=estimator, importance=False) for each in (subset, alone))
+    assert got.params == pytest.approx(want.params, abs=1e-6)
+    assert got.statistics == pytest.approx(want.statistics, abs=1e-6)
+
+
+def test_a_template_changes_the_filter_of_each_realization_but_not_its_fit(stat):
+    templated = stat.with_template({"gw_gamma": 1.0})
+    result = frequentist(templated, 2, estimator="marginal", importance=False)
+    assert result.params == gx.fit(stat, estimator="marginal").params
+    simulated = templated.simulate(result.params, rng=np.random.default_rng([0, 1]))
+    estimate = gx.fit(simulated, estimator="marginal")
+    assert result.statistics[1] == pytest.approx(simulated.statistic(estimate), rel=1e-9)
+    assert abs(result.statistics[1] - simulated.with_template(None).statistic(estimate)) > 0.01
+
+
 def test_an_unresolved_exceedance_is_an_upper_limit():
     model = gx.toy.ToyModel.random(10, rng=0)
     result = frequentist(model.statistic(3 * model.simulate(signal=True, rng=2)), 30, importance=False)
@@ -84,6 +106,16 @@ def test_an_unresolved_exceedance_is_an_upper_limit():
 def test_a_common_process_on_the_edge_of_its_prior_is_pointed_out():
     with pytest.warns(gx.InputWarning, match='gw_log10_A on the edge.*estimator="marginal"'):
         frequentist(only_amplitude_free(gw=(-20, 4)), 2)
+
+
+def test_undetected_frequencies_of_a_marginal_free_spectrum_are_no_cause_for_a_warning(psrs):
+    spectrum = gp_priors.free_spectrum(log10_rho=parameter.Uniform(-9, -5, size=4)("gw_log10_rho"))
+    stat = gx.DetectionStatistic(pta(psrs, common(prior=spectrum)))
+    result = frequentist(stat.simulate({"gw_log10_rho": [-5.5, -9, -9, -9]}, rng=0), 2, estimator="marginal")
+    assert min(result.params.values()) == pytest.approx(-9)
+    assert result.warnings == []
+    faint = only_amplitude_free(gw=(-20, 4))
+    assert "on the edge" in frequentist(faint, 2, estimator="marginal").warnings[0]
 
 
 def test_unconverged_fits_are_counted(stat, monkeypatch):

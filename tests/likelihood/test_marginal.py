@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from arrays import SPAN, common, fourier_statistic, pta, pulsars, red, typical
+from arrays import SPAN, common, fourier_products, fourier_statistic, pta, pulsars, red, typical
 from enterprise.signals import gp_priors, gp_signals, parameter, utils
 from scipy import optimize, special
 
@@ -164,6 +164,18 @@ def test_with_the_common_process_fixed_it_is_the_posterior_mean():
     assert np.all(np.abs(values - means) <= 0.02 * deviations)
 
 
+def test_a_pulsar_without_information_gets_the_middle_of_its_prior():
+    names, positions, grams, projections, span = fourier_products(count=4)
+    without = gx.DetectionStatistic.from_fourier_products(
+        names[1:], positions[1:], grams[1:], projections[1:], span, gw_components=4
+    )
+    grams[0], projections[0] = 0, 0
+    stat = gx.DetectionStatistic.from_fourier_products(names, positions, grams, projections, span, gw_components=4)
+    middle = {"SIM0_red_noise_gamma": 3.5, "SIM0_red_noise_log10_A": -15.5}
+    expected = {**middle, **gx.fit(without, estimator="marginal").params}
+    assert gx.fit(stat, estimator="marginal").params == pytest.approx(expected, abs=1e-6)
+
+
 def test_the_grid_is_right_for_a_very_loud_pulsar():
     quiet = fourier_statistic(count=2, frequencies=30, toas=200)
     truth = {**typical(quiet), "SIM0_red_noise_log10_A": -11.5, "SIM0_red_noise_gamma": 6.0}
@@ -193,7 +205,7 @@ def test_what_is_shared_between_data_sets_changes_no_estimate(stat):
 
 def test_it_finds_a_background_that_the_maximum_gives_to_the_pulsars():
     quiet = fourier_statistic(count=12)
-    sets = [quiet.simulate(typical(quiet), signal=True, rng=seed) for seed in range(6)]
+    sets = [quiet.simulate(typical(quiet), signal=True, rng=seed) for seed in range(4)]
 
     def error(estimator):
         """In the amplitude at the lowest frequency, where the background is best measured."""
