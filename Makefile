@@ -5,13 +5,20 @@ BIN := .venv/bin
 NG15_DATA ?= $(abspath ../shared/data)
 export NG15_DATA
 
-.PHONY: demo test lint notebooks bench install
+.PHONY: demo test test-oldest docs lint notebooks bench install
 
 demo: .venv/.installed
 	$(BIN)/enterprise-gx2 pvalue --pulsars data/pulsars --noise data/noise.json --chain data/chain --gw-components 14
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2 -rs
+
+# The model tests at the lower bounds in setup.cfg, in an environment of their own.
+test-oldest:
+	PYTHON=$(PYTHON) sh scripts/test-oldest.sh
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -22,7 +29,7 @@ lint: .venv/.installed-dev
 notebooks: .venv/.installed-dev
 	for notebook in notebooks/*.ipynb; do PATH="$(abspath $(BIN)):$$PATH" jupyter-execute $(NOTEBOOK_FLAGS) $$notebook || exit 1; done
 
-BENCHMARKS ?= chain scaling tails scrambles loading calibration
+BENCHMARKS ?= chain estimators heavy scaling tails scrambles loading fit calibration
 bench: .venv/.installed-dev
 	for name in $(BENCHMARKS); do env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benchmarks/$$name.py || exit 1; done
 

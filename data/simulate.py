@@ -125,6 +125,17 @@ def sample_curn(psrs, noise, folder):
     (folder / "pars.txt").write_text("\n".join(pta.param_names) + "\n")
 
 
+def save_statistic():
+    from enterprise_extensions import models
+
+    import enterprise_gx2 as gx
+
+    pta = models.model_2a(
+        gx.load_pulsars(HERE / "pulsars"), noisedict=gx.load_noise(HERE / "noise.json"), n_gwbfreqs=14
+    )
+    gx.DetectionStatistic(pta).save(HERE / "statistic.h5", overwrite=True)
+
+
 def main():
     rng = np.random.default_rng(SEED)
     psrs = [make_pulsar(f"SIM{i + 1:02d}", rng, years=12.0 if i % 4 else 8.0) for i in range(20)]
@@ -136,6 +147,7 @@ def main():
     (HERE / "noise.json").write_text(json.dumps(noise, indent=1) + "\n")
     (HERE / "injected.json").write_text(json.dumps(injected, indent=1) + "\n")
     sample_curn(psrs, noise, HERE / "chain")
+    save_statistic()
 
 
 if __name__ == "__main__":

@@ -39,6 +39,8 @@ from .io import Chain as Chain
 from .io import load_chain as load_chain
 from .io import load_noise as load_noise
 from .io import load_pulsars as load_pulsars
+from .report import DetectionReport as DetectionReport
+from .report import detection_report as detection_report
 from .results import Correlations as Correlations
 from .results import PValue as PValue
 from .results import RocCurve as RocCurve

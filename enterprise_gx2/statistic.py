@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from .adapters import enterprise_array, fourier_array
-from .base import MAX_FREQUENCIES, Array, InputError, ModelError, Seed, logged_warnings, require_count
+from .base import MAX_DRAWS, MAX_FREQUENCIES, Array, InputError, ModelError, Seed, logged_warnings, require_count
 from .distribution import GeneralizedChi2, logp_to_sigma
 from .filters import (
     Filter,
@@ -39,6 +40,7 @@ from .results import (
     shared_fields,
     write_statistic,
 )
+from .running import progress_of
 
 __all__ = ["DetectionStatistic", "load_statistic"]
 
@@ -84,7 +86,9 @@ class DetectionStatistic:
     ) -> None:
         check_dstype(dstype)
         with logged_warnings() as log:
-            array = enterprise_array(pta_h0, pta_hs, rename, common, fixed)
+            array = enterprise_array(
+                pta_h0, pta_hs, rename, common, fixed, progress=partial(progress_of, unit="pulsar", shown=progress)
+            )
         self._array = _with_filter(replace(array, setup_warnings=tuple(log)).with_template(template), dstype)
 
     @classmethod
@@ -250,7 +254,9 @@ class DetectionStatistic:
         if not 0 < lowest < 0.5:
             raise InputError(f"lowest must be a false-alarm probability between 0 and 0.5; got {lowest}.")
         null = self.null_distribution(params)
-        thresholds = np.linspace(null.ppf(1e-4), null.isf(lowest), require_count("points", points, 2))
+        thresholds = np.linspace(
+            null.ppf(1e-4), null.isf(lowest), require_count("points", points, least=2, most=MAX_DRAWS)
+        )
         return RocCurve(self.dstype, thresholds, null.sf(thresholds), self.signal_distribution(params).sf(thresholds))
 
     def correlations(self, params: Params, *, pair_covariance: bool = False) -> Correlations:

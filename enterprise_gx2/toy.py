@@ -18,6 +18,11 @@ class ToyModel:
 
     μ is the Hellings-Downs matrix of `positions`, unit vectors of shape (pulsars, 3). `noise_variances` are
     the σ², shape (pulsars,), and `h2` is h².
+
+    Examples:
+        >>> model = gx.toy.ToyModel.random(20, rng=0)
+        >>> model.statistic(model.simulate(signal=True, rng=1))
+        DetectionStatistic(DFCC, 20 pulsars, 0 parameters)
     """
 
     def __init__(self, positions: ArrayLike, noise_variances: ArrayLike, h2: float = 1.0) -> None:

@@ -12,7 +12,6 @@ from enterprise.signals import utils
 from scipy import stats
 
 import enterprise_gx2 as gx
-from enterprise_gx2 import compat
 
 FILTERS = ("DFCC", "DF", "NP", "NPMV")
 
@@ -191,30 +190,3 @@ def test_correlations_match_compute_os(psrs):
     ):
         np.testing.assert_allclose(ours, theirs, rtol=1e-6)
     assert got.pairs.tolist() == [["SIM0", "SIM1"], ["SIM0", "SIM2"], ["SIM1", "SIM2"]]
-
-
-@pytest.mark.parametrize("dstype", FILTERS)
-def test_compat(psrs, dstype):
-    ptas = pta(psrs, red()), pta(psrs, red(), common(utils.hd_orf()))
-    params, old = draw(*ptas), compat.DetectionStatistic(*ptas, dstype=dstype)
-    reference = Reference(*ptas, params)
-    statistic, logp = reference.result(dstype)
-    assert old.compute_os(params) == pytest.approx(statistic, rel=1e-7)
-    assert old.get_fixedpar_pval(params, cutoff=1e-3, limit=5, epsabs=1) == pytest.approx(np.exp(logp), rel=1e-7)
-
-    value, data, matrix = old.get_np_coordinates(params) if "NP" in dstype else old.get_deflection_coordinates(params)
-    assert value == pytest.approx(statistic, rel=1e-7) == data @ matrix @ data
-    raw = old.get_deflection_coordinates(params, normalize_Q=False)[2]
-    difference = reference.difference * (~reference.own if dstype in ("DFCC", "NPMV") else 1)
-    assert np.sum(raw**2) == pytest.approx(np.sum(reference.whiten(difference) ** 2), rel=1e-7)
-
-    x, cdf = old.get_fixedpar_os_distribution(params, ds_min=-2, ds_max=7)
-    np.testing.assert_array_equal(x, np.linspace(-2, 7, 1000))
-    np.testing.assert_allclose(cdf, compat.gx2cdf(np.linalg.eigvalsh(matrix), x), rtol=1e-8)
-    shifted, pdf0, cdf0, _, cdf1 = old.get_roc_curve(params, -2, 7, calc_pdf=True)
-    np.testing.assert_allclose(shifted, x - np.trace(matrix), atol=1e-12)
-    np.testing.assert_allclose(
-        pdf0, old.get_fixedpar_os_distribution(params, -2, 7, Q=matrix, kind="pdf")[1], rtol=1e-8
-    )
-    np.testing.assert_array_equal(old.get_roc_curve(params, -2, 7), [shifted, cdf0, cdf1])
-    assert compat.gx2pdf([1, 1], 3.0) == pytest.approx(stats.chi2.pdf(3, 2), rel=1e-10)

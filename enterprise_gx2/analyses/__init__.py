@@ -5,6 +5,7 @@ An analysis takes the reduced array from the statistic once. `_chain_run` has th
 
 from ._bayes_factor import BayesFactorResult, bayes_factor
 from ._bins import BinnedResult, binned_correlations
+from ._estimates import Estimates
 from ._fit import FitResult, fit
 from ._frequencies import SpectrumResult, per_frequency
 from ._frequentist import FrequentistResult, frequentist_pvalue
@@ -17,6 +18,7 @@ from ._scrambles import ScrambleResult, posterior_scramble, scramble, unitary_di
 __all__ = [
     "BayesFactorResult",
     "BinnedResult",
+    "Estimates",
     "FitResult",
     "FrequentistResult",
     "InfluenceResult",

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..base import MAX_DRAWS, Array, InputError, Seed, digest, require_count
 from ..filters import LinearFit, Pairs, bin_chi2, equal_bins, fit_bins, signal_cholesky
-from ..reduction import Amplitude, WhitenedArray, to_dense
+from ..reduction import WhitenedArray, to_dense
 from ..results import Rows, aligned_rows, keeps_warnings, with_error
 from ..running import resolve_seed
 from ..statistic import DetectionStatistic
@@ -33,14 +33,15 @@ class BinnedResult(Estimates):
     Attributes:
         angle: the mean angle of each bin's pairs, in radians.
         counts: the number of pairs in each bin.
-        expected: the sample's own squared amplitude times the pattern at `angle`, shape (samples, items).
+        expected: what the signal gives on average, shape (samples, items). Without a template, that is the sample's
+            own squared amplitude times the pattern at `angle`.
         covariances: of the estimates, shape (samples, items, items).
         chi2: of the estimates about `expected`, shape (samples,).
         pvalue: how often data simulated with the signal have a larger χ². A small value speaks against the curve.
         stderr: its Monte Carlo error.
         exceedances: the number of simulations with a larger χ², shape (samples,).
         curve: the pattern at 0, 1, ..., 180 degrees, or None if it does not depend on the angle alone.
-        amplitudes_squared: each sample's own, shape (samples,).
+        amplitudes_squared: each sample's own, as the filter measures it, shape (samples,).
     """
 
     angle: Array
@@ -125,18 +126,10 @@ class _Binner:
     """What a worker needs."""
 
     bins: list[Array]
-    log10_amplitude: Amplitude | None
     simulations: int
     seed: int
 
-    def _own_amplitude(self, whitened: WhitenedArray) -> float:
-        """The sample's squared amplitude, in units of the filter's."""
-        if self.log10_amplitude is None:
-            return 1.0
-        own, filters = self.log10_amplitude(whitened.values), self.log10_amplitude(whitened.filter_values)
-        return 1.0 if own is None or filters is None else 100.0 ** (own - filters)
-
-    def _exceedances(self, whitened: WhitenedArray, pairs: Pairs, fit: LinearFit, expected: float) -> int:
+    def _exceedances(self, whitened: WhitenedArray, pairs: Pairs, fit: LinearFit, expected: Array) -> int:
         # Seeded by the sample itself, so that its draws do not depend on the rest of the chain.
         rng = np.random.default_rng([self.seed, int(digest([whitened.values]), 16)])
         lower, count = signal_cholesky(to_dense(whitened.true_difference())), 0
@@ -147,11 +140,21 @@ class _Binner:
         return count
 
     def __call__(self, whitened: WhitenedArray) -> list[Any]:
-        pairs, expected = Pairs.of(whitened, _PURPOSE), self._own_amplitude(whitened)
-        fit = fit_bins(pairs.scores(), pairs.pattern * pairs.deviations, pairs.full_covariance(), self.bins, expected)
+        pairs = Pairs.of(whitened, _PURPOSE)
+        fit = fit_bins(pairs, self.bins)
+        expected = fit.coefficients @ pairs.expected_scores()
         patterns = [pairs.pattern[members].mean() for members in self.bins]
         exceedances = self._exceedances(whitened, pairs, fit, expected)
-        return [fit.estimates, fit.covariance, fit.statistics, patterns, fit.chi2, exceedances]
+        return [
+            fit.estimates,
+            fit.covariance,
+            fit.statistics,
+            expected,
+            patterns,
+            pairs.expected_amplitude(),
+            fit.chi2,
+            exceedances,
+        ]
 
 
 def _simulated_pvalue(job: ChainRun, exceedances: Array, simulations: int) -> tuple[float, float]:
@@ -207,9 +210,9 @@ def binned_correlations(
     counts = np.array([len(members) for members in chosen])
     settings = array.settings(over=job.samples.over, bins=digest([counts, *chosen]), simulations=simulations, seed=seed)
     each = (len(chosen),)
-    amplitudes, covariances, statistics, patterns, chi2, exceedances = job.map(
-        _Binner(chosen, array.log10_amplitude, simulations, seed),
-        [each, each * 2, each, each, (), ()],
+    amplitudes, covariances, statistics, expected, patterns, own, chi2, exceedances = job.map(
+        _Binner(chosen, simulations, seed),
+        [each, each * 2, each, each, each, (), (), ()],
         settings,
         title="Binned correlations",
     )
@@ -218,8 +221,8 @@ def binned_correlations(
     curve = array.pattern_of_angle(pairs.pattern, pairs.deviations > 0)
     if curve is not None:
         patterns = np.broadcast_to(curve(angle), patterns.shape)
-    scales = amplitude_units(job) * patterns
-    own = np.array([array.amplitude_squared(values) for values in job.samples.values])
+    units = amplitude_units(job)
+    scales = units * patterns
     pvalue, stderr = _simulated_pvalue(job, exceedances, simulations)
     return BinnedResult(
         labels=[f"{degrees:.1f} deg" for degrees in np.degrees(angle)],
@@ -228,13 +231,13 @@ def binned_correlations(
         statistics=np.sign(scales) * statistics,
         angle=angle,
         counts=counts,
-        expected=own[:, None] * patterns,
+        expected=scales * expected,
         covariances=scales[:, :, None] * covariances * scales[:, None, :],
         chi2=chi2,
         pvalue=pvalue,
         stderr=stderr,
         exceedances=exceedances.astype(int),
-        amplitudes_squared=own,
+        amplitudes_squared=units[:, 0] * own,
         curve=None if curve is None else curve(np.radians(np.arange(181))),
         **estimate_fields(job, settings),
     )

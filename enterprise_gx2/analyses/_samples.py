@@ -63,10 +63,20 @@ class Samples:
         """Terms whose plain mean is the weighted mean of `values`."""
         return values if self.weights is None else len(self) * self.weights * values
 
+    def _time(self, deviations: Array) -> float:
+        if self.chain is None:
+            return 1.0
+        likelihoods = self.chain.loglikelihood
+        if likelihoods is not None and np.all(np.diff(likelihoods) >= 0) and likelihoods[-1] > likelihoods[0]:
+            # A nested sampler's rows are sorted by likelihood, not by time. Only repeats depend on each other.
+            repeats = np.bincount(self.distinct[1])
+            return float(repeats @ repeats / len(self))
+        return _series_time(deviations, self.chain.series)
+
     def _error(self, values: Array) -> tuple[float, float]:
         """Of the mean of `values`, and the autocorrelation time."""
         deviations = self._terms(values - self._terms(values).mean())
-        time = 1.0 if self.chain is None else _series_time(deviations, self.chain.series)
+        time = self._time(deviations)
         return standard_error(deviations, time), time
 
     def standard_error(self, values: Array) -> float:

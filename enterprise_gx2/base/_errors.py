@@ -1,5 +1,6 @@
 """Refusals and warnings. Each says what is wrong, where, and what to do."""
 
+import functools
 import inspect
 import os
 import warnings
@@ -48,12 +49,12 @@ def logged_warnings() -> Iterator[list[str]]:
 
 
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
-    """Warn, pointing at the first caller outside this package."""
+    """Warn, pointing at the first caller outside this package. Cached properties pass through functools."""
     for log in _LOGS.get():
         log.append(message)
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith((package, functools.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -7,7 +7,7 @@ from ._errors import InputError, ModelError
 MAX_PULSARS = 2_000
 MAX_MODES = 100_000
 MAX_WEIGHTS = 10_000_000
-MAX_FREQUENCIES = 10_000
+MAX_FREQUENCIES = 2_000
 MAX_SCRAMBLES = 1_000_000_000
 # Realizations, prior draws and simulations.
 MAX_DRAWS = 10_000_000

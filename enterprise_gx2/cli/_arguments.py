@@ -1,19 +1,130 @@
-"""The command's options. This module imports nothing heavy, so that --help is immediate."""
+"""The commands and their options. This module imports nothing heavy, so that --help is immediate."""
 
 import argparse
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from ..version import __version__
+from ._options import add_model, add_output, add_parameters, add_running, repeatable
+from ._values import count, named_count, number
 
-_EXAMPLES = """examples:
-  enterprise-gx2 pvalue --pulsars data/pulsars --noise data/noise.json --chain data/chain --gw-components 14
-  enterprise-gx2 pvalue --model script.py:build --chain chains/curn --out result.h5 --plot result.pdf
-  enterprise-gx2 scramble --kind phase --size 1e5 --pulsars data/pulsars --gw-components 14 --params data/injected.json
-  enterprise-gx2 frequentist --realizations 1000 --pulsars data/pulsars --gw-components 14
-  enterprise-gx2 report result.h5
-"""
+_DATA = "--pulsars data/pulsars --gw-components 14"
+_EXAMPLES = [
+    f"detection {_DATA} --chain data/chain --out report",
+    f"pvalue {_DATA} --noise data/noise.json --chain data/chain",
+    "pvalue --model script.py:build --chain chains/curn --out result.h5 --plot result.pdf",
+    "patterns --statistic data/statistic.h5 --chain data/chain --template gw_gamma=13/3",
+    "bins --statistic data/statistic.h5 --params data/injected.json --bins 10",
+    "spectrum --statistic data/statistic.h5 --chain data/chain --samples 300",
+    "leave-one-out --statistic data/statistic.h5 --params data/injected.json",
+    "bayes-factor --statistic data/statistic.h5 --chain data/chain",
+    f"scramble --kind phase --size 1e5 {_DATA} --params data/injected.json",
+    f"frequentist --estimator marginal --realizations 1000 {_DATA}",
+    "report result.h5",
+]
+
+
+def _switch(text: str) -> dict[str, Any]:
+    return {"action": "store_true", "help": text}
+
+
+def _counted(text: str, **more: Any) -> dict[str, Any]:
+    return {"type": count, "metavar": "N", "help": text, **more}
+
+
+# The commands' own options. Each is passed to the analysis as the keyword of its name, if it is given.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "rtol": {"type": number, "help": "relative accuracy of each p-value (default: 1e-3; 1e-8 for pvalue --params)"},
+    "patterns": {
+        "nargs": "+",
+        "default": ["hd", "monopole", "dipole"],
+        "metavar": "NAME",
+        "help": "those of --orf (default: hd monopole dipole)",
+    },
+    "pair_covariance": _switch("weight the pairs by their covariance under the signal"),
+    "given_signal": _switch("also find how often the signal alone would give a larger estimate"),
+    "narrowband": _switch("take the signal to be at each frequency alone"),
+    "bins": _counted("bins with equally many pairs (default: 15)"),
+    "edges": {"type": number, "nargs": "+", "metavar": "DEGREES", "help": "the edges of the bins, in place of --bins"},
+    "simulations": _counted("at each sample, for the p-value of chi-squared (default: 10,000 in all)"),
+    "kind": {"choices": ["phase", "sky", "unitary"], "required": True, "help": "what to scramble"},
+    "size": _counted("scrambles (with --chain, per sample)", required=True),
+    "max_match": {"type": float, "metavar": "M", "help": "keep only skies that match the true one less than this"},
+    "weighted": _switch("weight the match by each pair's noise"),
+    "realizations": _counted("simulated data sets", required=True),
+    "estimator": {
+        "choices": ["maximum", "marginal"],
+        "help": "how the noise is fitted (default: maximum). marginal is recommended: it can find a background",
+    },
+    "part_samples": repeatable(named_count, "PART=N", "the samples of one part, as leave_one_out=500"),
+}
+
+
+@dataclass(frozen=True)
+class Command:
+    summary: str
+    # For each kind of input that it takes, "chain", "params" or neither, the function of the package to call.
+    functions: Mapping[str | None, str]
+    options: Sequence[str] = ()
+    seeded: bool = False
+
+
+def _either(function: str) -> dict[str | None, str]:
+    return {"chain": function, "params": function}
+
+
+COMMANDS = {
+    "detection": Command(
+        "the whole case: every analysis, as a page, figures and a table",
+        {"chain": "detection_report"},
+        ["bins", "part_samples"],
+        seeded=True,
+    ),
+    "pvalue": Command(
+        "the posterior predictive p-value (recommended), or that at fixed parameters",
+        {"chain": "posterior_pvalue", "params": "pvalue"},
+        ["rtol"],
+    ),
+    "patterns": Command(
+        "a joint fit of several correlation patterns",
+        _either("fit_patterns"),
+        ["patterns", "pair_covariance", "given_signal", "rtol"],
+    ),
+    "bins": Command(
+        "the correlations in bins of angle",
+        _either("binned_correlations"),
+        ["bins", "edges", "simulations"],
+        seeded=True,
+    ),
+    "spectrum": Command(
+        "the correlated power at each frequency", _either("per_frequency"), ["narrowband", "pair_covariance", "rtol"]
+    ),
+    "leave-one-out": Command("the p-value without each pulsar in turn", _either("leave_one_out"), ["rtol"]),
+    "bayes-factor": Command("the Bayes factor of the signal model over the null", {"chain": "bayes_factor"}, ["rtol"]),
+    "scramble": Command(
+        "a phase, sky or unitary scrambling background",
+        {"chain": "posterior_scramble", "params": "scramble"},
+        ["kind", "size", "max_match", "weighted"],
+        seeded=True,
+    ),
+    "frequentist": Command(
+        "p-values with the noise fitted again to each simulated data set",
+        {None: "frequentist_pvalue"},
+        ["realizations", "estimator"],
+        seeded=True,
+    ),
+}
+
+_BUILDING = ("noise", "red_components", "timing_option")
+# Options that have no effect beside another.
+_IDLE = {
+    "model": (*_BUILDING, "gw_components", "gamma"),
+    "fourier": (*_BUILDING, "common", "rename"),
+    "statistic": (*_BUILDING, "gw_components", "gamma", "orf", "common", "rename", "fix"),
+    "params": ("burn", "samples", "chain_model", "names", "weights"),
+    "edges": ("bins",),
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,191 +132,73 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"enterprise-gx2: error: {message}. See {self.prog} --help.\n")
 
 
-def count(text: str) -> int:
-    """A positive whole number, also as 1e6."""
-    try:
-        if float(text) >= 1 and float(text).is_integer():
-            return int(float(text))
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
 
 
-def number(text: str) -> float:
-    """A decimal or a fraction, such as 13/3."""
-    try:
-        return float(Fraction(text))
-    except (ValueError, ZeroDivisionError):
-        raise argparse.ArgumentTypeError(f"must be a number or a fraction, not {text!r}") from None
+def _layout(prog: str, description: str, examples: Sequence[str]) -> dict[str, Any]:
+    return {
+        "prog": prog,
+        "description": description,
+        "epilog": "\n".join(["examples:", *(f"  enterprise-gx2 {example}" for example in examples)]),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
 
 
-def _assignment(text: str) -> tuple[str, str]:
-    name, _, value = text.partition("=")
-    if not name or not value:
-        raise argparse.ArgumentTypeError(f"must look like NAME=VALUE, not {text!r}")
-    return name, value
-
-
-def _fixed_value(text: str) -> tuple[str, float]:
-    name, value = _assignment(text)
-    return name, number(value)
-
-
-def _add_model(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("model (one of --pulsars, --model and --fourier)")
-    add, source = group.add_argument, group.add_mutually_exclusive_group(required=True).add_argument
-    source(
-        "--pulsars", nargs="+", metavar="PATH", help="a folder or files (feather, HDF5, par with tim); builds model_2a"
+def _add_command(commands: Any, name: str, summary: str, usage: str) -> argparse.ArgumentParser:
+    prog, examples = f"enterprise-gx2 {name}", [example for example in _EXAMPLES if example.startswith(name)]
+    return commands.add_parser(
+        name, help=summary, usage=f"{prog} {usage} [options]", **_layout(prog, summary, examples)
     )
-    source("--model", metavar="SCRIPT.py:FUNCTION", help="a function that returns the null PTA, or (null, signal)")
-    source("--fourier", metavar="FILE.npz", help="timing-marginalised products: names, pos, FNF, FNr, Tspan")
-    add(
-        "--noise",
-        metavar="PATH",
-        help="white noise: a JSON file or a folder of them (default: inside the feather files)",
-    )
-    add(
-        "--gw-components",
-        type=count,
-        metavar="N",
-        help="common-process frequencies, as in the chain; needed unless --model",
-    )
-    add("--red-components", type=count, metavar="N", help="red-noise frequencies, with --pulsars (default: 30)")
-    add("--gamma", type=number, help="hold the common spectral index at this value, such as 13/3 (default: sampled)")
-    add("--orf", help="hd, monopole, dipole, gw_monopole, gw_dipole or st (default: hd)")
-    add(
-        "--dstype",
-        type=str.upper,
-        choices=["DFCC", "DF", "NP", "NPMV"],
-        default="DFCC",
-        help="the filter (default: DFCC, the usual optimal statistic)",
-    )
-    add("--common", metavar="NAME", help="which common process to correlate, if --model has several")
-    add(
-        "--rename",
-        type=_assignment,
-        action="append",
-        default=[],
-        metavar="MODEL=CHAIN",
-        help="a parameter's name in the chain; repeatable",
-    )
-    add(
-        "--fix",
-        type=_fixed_value,
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="a parameter that the chain lacks; repeatable",
-    )
-    add("--allow-pickle", action="store_true", help="load pickled pulsars and cores, which runs their code")
 
 
-def _add_parameters(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("parameters (one of --chain and --params)")
-    add, source = group.add_argument, group.add_mutually_exclusive_group(required=True).add_argument
-    source(
-        "--chain",
-        nargs="+",
-        metavar="PATH",
-        help="chains of the null model: PTMCMCSampler folders, .core, .feather or .csv",
-    )
-    source("--params", metavar="FILE", help="a JSON file of fixed parameter values")
-    add("--burn", type=number, help="a fraction or a row count (default: 0.25 for raw output and .core files, else 0)")
-    add("--samples", type=count, metavar="N", help="use N evenly spaced rows (default: all)")
-    add("--chain-model", type=int, metavar="N", help="the null model's nmodel value in a hypermodel chain")
-
-
-def _add_running(parser: argparse.ArgumentParser, seeded: bool) -> None:
-    add = parser.add_argument_group("running").add_argument
-    if seeded:
-        add("--seed", type=int, metavar="N", help="makes the run repeatable")
-    add("--workers", type=count, metavar="N", help="processes (default: all usable cores)")
-    add("--mpi", action="store_true", help="use the ranks of mpiexec as workers")
-    add("--checkpoint", metavar="FILE", help="keep finished work here; the same command continues from it")
-    add("--quiet", action="store_true", help="show no progress")
-
-
-def _add_output(parser: argparse.ArgumentParser, saves: bool = True) -> None:
-    add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object in place of the summary")
-    if saves:
-        add("--out", metavar="FILE", help="save the result as HDF5")
-    add("--csv", metavar="FILE", help="save the per-sample values as CSV")
-    add("--plot", metavar="FILE", help="save a one-page summary (.pdf, .png or .svg)")
-    add("--overwrite", action="store_true", help="replace existing output files")
+def _usage(name: str, command: Command) -> str:
+    words = [f"{flag(option)} {option.upper()}" for option in command.options if _OPTIONS[option].get("required")]
+    words.append("--pulsars PATH [--noise PATH] --gw-components N")
+    if "chain" in command.functions:
+        words.append("(--chain PATH | --params FILE)" if "params" in command.functions else "--chain PATH")
+    if name == "detection":
+        words.append("--out DIR")
+    return " ".join(words)
 
 
 def _build() -> argparse.ArgumentParser:
-    layout: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
     about = "How significant are the correlations between the pulsars of a timing array?"
-    parser = _Parser(prog="enterprise-gx2", description=about, epilog=_EXAMPLES, **layout)
+    parser = _Parser(**_layout("enterprise-gx2", about, _EXAMPLES))
     parser.add_argument("--version", action="version", version=f"enterprise-gx2 {__version__}")
-    parser.set_defaults(
-        mpi=False, checkpoint=None, out=None, chain=None, params=None, burn=None, samples=None, chain_model=None
-    )
+    parser.set_defaults(mpi=False, checkpoint=None, out=None, chain=None, params=None, rng=None)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, summary: str, usage: str) -> argparse.ArgumentParser:
-        prog = f"enterprise-gx2 {name}"
-        epilog = "\n".join(line for line in _EXAMPLES.splitlines() if prog in line or line == "examples:")
-        return commands.add_parser(
-            name,
-            help=summary,
-            description=summary,
-            usage=f"{prog} {usage} [options]",
-            epilog=epilog,
-            prog=prog,
-            **layout,
-        )
-
-    model, parameters = "--pulsars PATH [--noise PATH] --gw-components N", "(--chain PATH | --params FILE)"
-    pvalue = command(
-        "pvalue", "the posterior predictive p-value (recommended), or that at fixed parameters", f"{model} {parameters}"
-    )
-    pvalue.add_argument(
-        "--rtol", type=float, help="relative accuracy of each p-value (default: 1e-3 for a chain, else 1e-8)"
-    )
-    scramble = command(
-        "scramble", "a phase, sky or unitary scrambling background", f"--kind KIND --size N {model} {parameters}"
-    )
-    scramble.add_argument("--kind", choices=["phase", "sky", "unitary"], required=True, help="what to scramble")
-    scramble.add_argument("--size", type=count, required=True, metavar="N", help="scrambles (with --chain, per sample)")
-    scramble.add_argument(
-        "--max-match", type=float, metavar="M", help="keep only skies that match the true one less than this"
-    )
-    scramble.add_argument("--weighted", action="store_true", help="weight the match by each pair's noise")
-    frequentist = command(
-        "frequentist", "p-values with the noise fitted again to each simulated data set", f"--realizations N {model}"
-    )
-    frequentist.add_argument("--realizations", type=count, required=True, metavar="N", help="simulated data sets")
-    for subparser in (pvalue, scramble, frequentist):
-        _add_model(subparser)
-        if subparser is not frequentist:
-            _add_parameters(subparser)
-        _add_running(subparser, seeded=subparser is not pvalue)
-        _add_output(subparser)
-    report = command("report", "print and plot a saved result", "RESULT")
+    for name, command in COMMANDS.items():
+        subparser = _add_command(commands, name, command.summary, _usage(name, command))
+        for option in command.options:
+            subparser.add_argument(flag(option), **_OPTIONS[option])
+        add_model(subparser)
+        if "chain" in command.functions:
+            add_parameters(subparser, fixed="params" in command.functions)
+        add_running(subparser, seeded=command.seeded, checkpoint=name != "detection")
+        add_output(subparser, out="folder" if name == "detection" else "file")
+    report = _add_command(commands, "report", "print and plot a saved result", "RESULT")
     report.add_argument("result", metavar="RESULT", help="a file saved by --out or result.save")
-    _add_output(report, saves=False)
+    add_output(report, out=None)
     return parser
+
+
+def given(args: argparse.Namespace, option: str) -> bool:
+    return getattr(args, option, None) not in (None, [])
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """An option that would have no effect is a mistake, and is refused."""
     parser = _build()
     args = parser.parse_args(argv)
-    if args.command == "report":
-        return args
-    idle = {
-        "--model": args.model and ("noise", "gw_components", "red_components", "gamma"),
-        "--fourier": args.fourier and ("noise", "red_components", "common", "rename"),
-        "--params": args.params and ("burn", "samples", "chain_model", *["checkpoint"] * (args.command == "pvalue")),
-    }
-    for flag, options in idle.items():
-        for option in options or ():
-            if getattr(args, option) not in (None, []):
-                parser.error(f"--{option.replace('_', '-')} has no effect with {flag}; leave it out")
-    if not args.model and args.gw_components is None:
+    for present, idle in _IDLE.items():
+        for option in idle:
+            if given(args, present) and given(args, option):
+                parser.error(f"{flag(option)} has no effect with {flag(present)}; leave it out")
+    if args.command == "pvalue" and args.params and args.checkpoint:
+        parser.error("--checkpoint has no effect with --params; leave it out")
+    if (given(args, "pulsars") or given(args, "fourier")) and args.gw_components is None:
         parser.error(
             "--gw-components is required: the number of common-process frequencies in the chain's model "
             "(14 for the NANOGrav 15-year data)"

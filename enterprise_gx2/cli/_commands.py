@@ -1,67 +1,135 @@
-"""What each subcommand computes."""
+"""From a command's options to the call of its analysis."""
 
 import argparse
+import json
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 
-from ..analyses import frequentist_pvalue, load_result, posterior_pvalue, posterior_scramble, scramble
-from ..base import logged_warnings, warn
+from .. import analyses
+from ..base import MAX_DRAWS, MAX_FREQUENCIES, MAX_SCRAMBLES, check_scramble_count, logged_warnings, require_count, warn
 from ..filters import check_rtol
-from ..io import Chain, check_writable, load_chain, read_parameters
+from ..io import Chain, load_chain, read_parameters
+from ..report import check_folder, detection_report, output_files
 from ..results import SavedResult
-from ..statistic import DetectionStatistic
+from ..statistic import DetectionStatistic, reduced_array, statistic_of
+from ._arguments import COMMANDS, flag, given
 from ._models import build_statistic
-from ._output import check_outputs, deliver
+from ._output import check_outputs, deliver, print_answer
+from ._protection import protect_inputs
+
+_LIMITS = {
+    "size": MAX_SCRAMBLES,
+    "realizations": MAX_DRAWS,
+    "simulations": MAX_DRAWS,
+    "gw_components": MAX_FREQUENCIES,
+    "red_components": MAX_FREQUENCIES,
+}
+# The options that a result records, because they say what went in.
+_INPUTS = (
+    *("pulsars", "model", "fourier", "statistic", "noise", "gw_components", "red_components", "gamma", "orf"),
+    *("common", "rename", "fix", "template", "timing_option", "chain", "params", "burn", "samples", "chain_model"),
+    *("names", "weights"),
+)
 
 
-def _compute(
-    args: argparse.Namespace, stat: DetectionStatistic, chain: Chain | None, params: Any, executor: Executor | None
+def _check_quickly(args: argparse.Namespace) -> None:
+    """All that can be refused before anything is read."""
+    for option, limit in _LIMITS.items():
+        if given(args, option):
+            require_count(flag(option), getattr(args, option), most=limit)
+    if given(args, "size"):
+        check_scramble_count(args.size, 1)
+    if given(args, "rtol"):
+        check_rtol(args.rtol)
+    check_outputs(args)
+    if args.command == "detection":
+        outputs = [("--out", path) for path in output_files(args.folder)]
+        if args.save_statistic:
+            outputs.append(("--save-statistic", args.save_statistic))
+        protect_inputs(args, outputs)
+        check_folder(args.folder)
+
+
+def _read_chain(args: argparse.Namespace) -> Chain:
+    return load_chain(
+        args.chain,
+        burn=args.burn,
+        model=args.chain_model,
+        samples=args.samples,
+        names=args.names,
+        weights=args.weights,
+        allow_pickle=args.allow_pickle,
+    )
+
+
+def _inputs(args: argparse.Namespace) -> dict[str, Any]:
+    inputs = {flag(option): getattr(args, option) for option in _INPUTS if given(args, option)}
+    return json.loads(json.dumps({"name": args.command, **inputs}))  # As they will be after saving.
+
+
+def _noting(stat: DetectionStatistic, warnings: list[str], command: dict[str, Any] | None) -> DetectionStatistic:
+    """The statistic, whose results will record these warnings and the command's inputs."""
+    return statistic_of(replace(reduced_array(stat), command=command, setup_warnings=tuple(warnings)), stat.dstype)
+
+
+def _keywords(args: argparse.Namespace, executor: Executor | None) -> dict[str, Any]:
+    command = COMMANDS[args.command]
+    keywords = {option: getattr(args, option) for option in command.options if given(args, option)}
+    if "edges" in keywords:
+        keywords["bins"] = np.radians(keywords.pop("edges"))
+    if "part_samples" in keywords:
+        keywords["part_samples"] = dict(keywords["part_samples"])
+    if args.command == "pvalue" and args.params:
+        return keywords
+    keywords |= {option: getattr(args, option) for option in ("rng", "checkpoint") if given(args, option)}
+    return keywords | {"workers": args.workers, "executor": executor, "progress": not args.quiet}
+
+
+def _analyse(
+    args: argparse.Namespace, stat: DetectionStatistic, source: dict[str, Any], keywords: dict[str, Any]
 ) -> SavedResult:
-    running: dict[str, Any] = {
-        "workers": args.workers,
-        "executor": executor,
-        "checkpoint": args.checkpoint,
-        "progress": not args.quiet,
-    }
-    if args.command == "frequentist":
-        return frequentist_pvalue(stat, realizations=args.realizations, rng=args.seed, **running)
-    if args.command == "scramble":
-        running.update(size=args.size, rng=args.seed, max_match=args.max_match, weighted=args.weighted)
-        return (
-            scramble(stat, params, args.kind, **running)
-            if chain is None
-            else posterior_scramble(stat, chain, args.kind, **running)
-        )
-    accuracy = {} if args.rtol is None else {"rtol": args.rtol}
-    return stat.pvalue(params, **accuracy) if chain is None else posterior_pvalue(stat, chain, **accuracy, **running)
+    """`source` has the key "chain" or "params", or is empty."""
+    function = COMMANDS[args.command].functions[next(iter(source), None)]
+    if function == "pvalue":
+        return stat.pvalue(**source, **keywords)
+    return getattr(analyses, function)(stat, **source, **keywords)
+
+
+def _median_sample(result: SavedResult, chain: Chain) -> dict[str, float] | None:
+    """The sample of median S/N, at which the page draws the pair correlations."""
+    if not isinstance(result, analyses.PredictiveResult):
+        return None
+    order = np.argsort(result.statistics)
+    shares = np.cumsum(np.ones(len(order)) if result.weights is None else result.weights[order])
+    return chain.params(int(order[np.searchsorted(shares, shares[-1] / 2)]))
 
 
 def execute(args: argparse.Namespace, executor: Executor | None, out: IO[str]) -> None:
     """Everything that is quick to check comes before the model is built."""
-    check_outputs(args)
+    _check_quickly(args)
     if args.command == "report":
-        saved = load_result(args.result)
+        saved = analyses.load_result(args.result)
         for message in saved.warnings:
             warn(message)
         return deliver(args, saved, out)
-    if args.checkpoint:
-        check_writable(args.checkpoint, overwrite=True)
-    if getattr(args, "rtol", None) is not None:
-        check_rtol(args.rtol)
-    selection = {
-        "burn": args.burn,
-        "model": args.chain_model,
-        "samples": args.samples,
-        "allow_pickle": args.allow_pickle,
-    }
-    with logged_warnings() as log:
-        chain = load_chain(args.chain, **selection) if args.chain else None
-        params = read_parameters(args.params) if args.params else None
-        stat = build_statistic(args)
-        result = replace(_compute(args, stat, chain, params, executor), warnings=log)
-    if chain is not None and args.command == "pvalue":  # Pair correlations are drawn at the sample of median S/N.
-        params = chain.params(int(np.argsort(result.table()["statistic"])[len(chain) // 2]))
-    deliver(args, result, out, stat, params)
+
+    source: dict[str, Any] = {}
+    with logged_warnings() as reading:
+        if args.chain:
+            source["chain"] = _read_chain(args)
+        if args.params:
+            source["params"] = read_parameters(args.params)
+    with logged_warnings() as building:
+        stat = build_statistic(args, source["chain"].names if args.chain else list(source.get("params", ())))
+    if args.save_statistic:
+        _noting(stat, building, None).save(args.save_statistic, overwrite=args.overwrite)
+    stat, keywords = _noting(stat, [*reading, *building], _inputs(args)), _keywords(args, executor)
+
+    if args.command == "detection":
+        report = detection_report(stat, source["chain"], args.folder, overwrite=args.overwrite, **keywords)
+        return print_answer(json.dumps(report.to_dict(), indent=1) if args.json else str(report), out)
+    result = _analyse(args, stat, source, keywords)
+    deliver(args, result, out, stat, _median_sample(result, source["chain"]) if args.chain else source.get("params"))

@@ -1,9 +1,11 @@
 """The statistic that the command's options describe."""
 
 import argparse
+import re
 import runpy
 import sys
 import zipfile
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,14 @@ import numpy as np
 from ..adapters import check_pulsar_names, is_pta, model_2a
 from ..base import InputError, ModelError, listing, warn
 from ..io import load_noise, load_pulsars, read_parameters, uses_tnequad
-from ..statistic import DetectionStatistic, reduced_array
+from ..statistic import DetectionStatistic, load_statistic, reduced_array
 
 _PRODUCTS = ("names", "pos", "FNF", "FNr", "Tspan")
+# Gaussian processes and events that depend on radio frequency, under the names that the arrays give them.
+_OTHER_NOISE = re.compile(
+    r"_dm_?(gp|noise|exp|cusp|dip|annual|s1yr|log10_a|gamma)|_chrom|_scatter|_sv_|_sw_|_gp_sw|_band_?noise|_exp_?dip",
+    re.IGNORECASE,
+)
 
 
 def _from_products(args: argparse.Namespace) -> DetectionStatistic:
@@ -26,7 +33,12 @@ def _from_products(args: argparse.Namespace) -> DetectionStatistic:
             f"Cannot read {args.fourier} ({cause}). It must be a .npz file with {listing(_PRODUCTS)}."
         ) from cause
     fixed = dict(args.fix) | ({} if args.gamma is None else {"gw_gamma": args.gamma})
-    options = {"gw_components": args.gw_components, "orf": args.orf or "hd", "dstype": args.dstype, "fixed": fixed}
+    options = {
+        "gw_components": args.gw_components,
+        "orf": args.orf or "hd",
+        "dstype": args.dstype or "DFCC",
+        "fixed": fixed,
+    }
     return DetectionStatistic.from_fourier_products(names, positions, grams, projections, span.item(), **options)
 
 
@@ -50,46 +62,62 @@ def _from_script(reference: str) -> list[Any]:
     return ptas
 
 
-def _model_2a(args: argparse.Namespace) -> tuple[Any, list[str]]:
+def _warn_of_other_noise(pulsar_names: Sequence[str], sources: Mapping[str, Iterable[str]]) -> None:
+    """`sources` has the parameter names that each input holds, by a description of that input."""
+    prefixes = tuple(f"{name}_" for name in pulsar_names)
+    for source, keys in sources.items():
+        if other := [key for key in keys if key.startswith(prefixes) and _OTHER_NOISE.search(key)]:
+            return warn(
+                f"model_2a has no DM or chromatic noise, but there is {listing(other, 2)} in {source}. Without that "
+                "noise the S/N can be far too high. Build the pulsars' own model, and pass it with --model."
+            )
+
+
+def _model_2a(args: argparse.Namespace, sampled: Sequence[str]) -> tuple[Any, list[str]]:
     """The PTA, and the names of the noise values that were given for its pulsars."""
     noise = None if args.noise is None else load_noise(args.noise)
-    pulsars = load_pulsars(args.pulsars, allow_pickle=args.allow_pickle)
+    pulsars = load_pulsars(args.pulsars, allow_pickle=args.allow_pickle, **dict(args.timing_option))
     names, noise = [pulsar.name for pulsar in pulsars], noise or load_noise(pulsars)
     check_pulsar_names(names)
     if lacking := [name for name in names if not any(key.startswith(f"{name}_") for key in noise)]:
         raise InputError(f"{args.noise} has no white noise for {listing(lacking)}. Check that it is for these pulsars.")
-    if args.noise and (other := [key for key in read_parameters(args.noise) if "_dm_gp_" in key or "_chrom" in key]):
-        warn(
-            f"{args.noise} has {other[0]}, but model_2a has no DM or chromatic noise. If the chain's model "
-            "has, use --model."
-        )
+    sources = {
+        "the chain" if args.chain else str(args.params): sampled,
+        str(args.noise): list(read_parameters(args.noise)) if args.noise else [],
+        "the pulsar files": [key for pulsar in pulsars for key in getattr(pulsar, "noisedict", None) or {}],
+    }
+    _warn_of_other_noise(names, sources)
     tnequad = uses_tnequad(noise, names)
     sizes = {"n_gwbfreqs": args.gw_components, "n_rnfreqs": args.red_components or 30}
     try:
         pta = model_2a(pulsars, noisedict=noise, gamma_common=args.gamma, tnequad=tnequad, **sizes)
     except (KeyError, ValueError, IndexError, AttributeError) as cause:
         raise ModelError(
-            f"model_2a cannot be built from these pulsars ({type(cause).__name__}: {cause}). It needs 'pta' "
-            "and backend "
-            "flags, and several TOAs per ECORR epoch. Build the model yourself, and pass it with --model."
+            f"model_2a cannot be built from these pulsars ({type(cause).__name__}: {cause}). "
+            "It needs 'pta' and backend flags, and several TOAs per ECORR epoch. "
+            "Build the model yourself, and pass it with --model."
         ) from cause
     return pta, [key for key in noise if key.startswith(tuple(f"{name}_" for name in names))]
 
 
-def build_statistic(args: argparse.Namespace) -> DetectionStatistic:
-    if args.fourier:
-        return _from_products(args)
+def _from_ptas(args: argparse.Namespace, sampled: Sequence[str]) -> DetectionStatistic:
     given: list[str] = []
     if args.model:
         ptas = _from_script(args.model)
     else:
-        pta, given = _model_2a(args)
+        pta, given = _model_2a(args, sampled)
         ptas = [pta]
     if len(ptas) == 2 and args.orf:
         raise InputError("--orf has no effect when --model returns two PTAs. Leave it out.")
     signal = ptas[1] if len(ptas) == 2 else args.orf or "hd"
     stat = DetectionStatistic(
-        ptas[0], signal, args.dstype, rename=dict(args.rename), common=args.common, fixed=dict(args.fix)
+        ptas[0],
+        signal,
+        args.dstype or "DFCC",
+        progress=not args.quiet,
+        rename=dict(args.rename),
+        common=args.common,
+        fixed=dict(args.fix),
     )
     if unused := [key for key in given if key not in reduced_array(stat).parameters.constants]:
         warn(
@@ -97,3 +125,21 @@ def build_statistic(args: argparse.Namespace) -> DetectionStatistic:
             "if the chain's model had these terms, build it with --model."
         )
     return stat
+
+
+def _from_file(args: argparse.Namespace) -> DetectionStatistic:
+    stat = load_statistic(args.statistic)
+    for message in reduced_array(stat).setup_warnings:
+        warn(message)
+    return stat.with_dstype(args.dstype or stat.dstype)
+
+
+def build_statistic(args: argparse.Namespace, sampled: Sequence[str]) -> DetectionStatistic:
+    """`sampled` has the names in the chain or in --params."""
+    if args.statistic:
+        stat = _from_file(args)
+    elif args.fourier:
+        stat = _from_products(args)
+    else:
+        stat = _from_ptas(args, sampled)
+    return stat.with_template(dict(args.template)) if args.template else stat

@@ -54,11 +54,23 @@ def _numbers(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None, 
 class GeneralizedChi2:
     """The distribution of Σ weights χ²(dof, noncentrality) + loc + normal_sd N(0, 1).
 
-    `weights` has shape (n,) and any signs. `dof` and `noncentrality` are numbers or have shape (n,).
-    Both tails keep ten digits of relative accuracy, and their logarithms work far below the smallest float.
+    It has the methods of a frozen scipy.stats distribution, which take a number or an array. Both tails keep ten
+    digits of relative accuracy, and their logarithms work far below the smallest float.
 
     `method="imhof"` selects the classical real-axis integral, whose accuracy is absolute. Where it cannot
     resolve a value it warns and returns its own error, which is an upper limit.
+
+    Args:
+        weights: shape (n,), of any signs. For a quadratic form they are the eigenvalues of its matrix.
+        dof: the degrees of freedom, a number or shape (n,).
+        noncentrality: a number or shape (n,).
+        loc: a constant that is added.
+        normal_sd: the standard deviation of a Gaussian that is added.
+
+    Examples:
+        >>> law = gx.GeneralizedChi2([0.5, 0.3, -0.4], dof=[1, 2, 3])
+        >>> print(f"{law.sf(5.0):.6e} {law.logsf(2000.0):.4f}")
+        1.828551e-03 -2004.3382
     """
 
     def __init__(
@@ -95,15 +107,19 @@ class GeneralizedChi2:
         return f"GeneralizedChi2({self.weights.size} weights, mean {self.mean():.6g}, std {self.std():.6g})"
 
     def mean(self) -> float:
+        """The mean."""
         return self.loc + self._scale * self._terms.mean
 
     def var(self) -> float:
+        """The variance."""
         return self._scale * (self._scale * self._terms.variance)
 
     def std(self) -> float:
+        """The standard deviation."""
         return self._scale * math.sqrt(self._terms.variance)
 
     def support(self) -> tuple[float, float]:
+        """The least and the greatest possible value. Either may be infinite."""
         lower = self.loc if self._terms.reflected.bounded_above else -math.inf
         return lower, self.loc if self._terms.bounded_above else math.inf
 
@@ -137,21 +153,27 @@ class GeneralizedChi2:
         return self._evaluate(x, 1 if side == "upper" else -1, False, method)
 
     def sf(self, x: ArrayLike, *, method: str = "saddle") -> Any:
+        """The upper tail, P(X > x), with the shape of x."""
         return self.tail(x, method=method).value
 
     def logsf(self, x: ArrayLike, *, method: str = "saddle") -> Any:
+        """The natural logarithm of `sf`, at any depth."""
         return self.tail(x, method=method).log
 
     def cdf(self, x: ArrayLike, *, method: str = "saddle") -> Any:
+        """The lower tail, P(X <= x), with the shape of x."""
         return self.tail(x, "lower", method=method).value
 
     def logcdf(self, x: ArrayLike, *, method: str = "saddle") -> Any:
+        """The natural logarithm of `cdf`, at any depth."""
         return self.tail(x, "lower", method=method).log
 
     def pdf(self, x: ArrayLike, *, method: str = "saddle") -> Any:
+        """The probability density, with the shape of x."""
         return self._evaluate(x, 1, True, method).value
 
     def logpdf(self, x: ArrayLike, *, method: str = "saddle") -> Any:
+        """The natural logarithm of `pdf`, at any depth."""
         return self._evaluate(x, 1, True, method).log
 
     def isf(self, q: ArrayLike) -> Any:
@@ -175,7 +197,7 @@ class GeneralizedChi2:
         return points[()]
 
     def rvs(self, size: int | tuple[int, ...] | None = None, *, rng: Seed = None, random_state: Seed = None) -> Any:
-        """Random draws. `random_state` is scipy.stats' older name for `rng`."""
+        """Random draws of shape `size`. `rng` is a seed or a Generator; `random_state` is scipy.stats' name for it."""
         generator, terms = np.random.default_rng(random_state if rng is None else rng), self._terms
         draws = np.array(terms.normal_sd * generator.standard_normal(() if size is None else size))
         flat = draws.reshape(-1)

@@ -10,7 +10,12 @@ from ..base import InputError
 
 
 def logp_to_sigma(logp: ArrayLike) -> Any:
-    """The z with P(N(0, 1) > z) = exp(logp), at any depth. `logp` is a natural logarithm."""
+    """The z with P(N(0, 1) > z) = exp(logp), at any depth. `logp` is a natural logarithm, a number or an array.
+
+    Examples:
+        >>> print(f"{gx.logp_to_sigma(np.log(1.35e-3)):.2f}")
+        3.00
+    """
     values = np.asarray(logp, dtype=float)
     if np.any(values > 0):
         raise InputError(f"logp must be at most 0; got {np.nanmax(values)}. Pass the natural logarithm of p.")

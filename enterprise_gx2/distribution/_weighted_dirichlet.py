@@ -16,6 +16,10 @@ class WeightedDirichlet:
     w is a vector of independent χ²₁ variables over their sum, so the tail is exactly
     P(Σ (weights - x / squared_norm) χ²₁ > 0). A complex mode is two real modes of equal weight, which
     gives the uniform Dirichlet law of complex data.
+
+    Args:
+        weights: the eigenvalues of the quadratic form, shape (n,).
+        squared_norm: of the vector that is rotated.
     """
 
     def __init__(self, weights: ArrayLike, squared_norm: float) -> None:
@@ -34,24 +38,31 @@ class WeightedDirichlet:
         return np.reshape(values, shifts.shape)[()]
 
     def sf(self, x: ArrayLike) -> Any:
+        """The upper tail, P(X > x), with the shape of x."""
         return self._at_zero(GeneralizedChi2.sf, x)
 
     def logsf(self, x: ArrayLike) -> Any:
+        """The natural logarithm of `sf`, at any depth."""
         return self._at_zero(GeneralizedChi2.logsf, x)
 
     def cdf(self, x: ArrayLike) -> Any:
+        """The lower tail, P(X <= x), with the shape of x."""
         return self._at_zero(GeneralizedChi2.cdf, x)
 
     def logcdf(self, x: ArrayLike) -> Any:
+        """The natural logarithm of `cdf`, at any depth."""
         return self._at_zero(GeneralizedChi2.logcdf, x)
 
     def mean(self) -> float:
+        """The mean."""
         return float(self.squared_norm * self.weights.mean())
 
     def var(self) -> float:
+        """The variance."""
         return float(self.squared_norm**2 * self.weights.var() / (self.weights.size / 2 + 1))
 
     def rvs(self, size: int, *, rng: Seed = None) -> Any:
+        """Random draws of shape (size,). `rng` is a seed or a NumPy Generator."""
         generator, draws = np.random.default_rng(rng), np.empty(size)
         for part in blocks(size, self.weights.size):
             squares = generator.standard_normal((part.stop - part.start, self.weights.size)) ** 2

@@ -33,7 +33,9 @@ def checked_mean_squares(names: Sequence[str], powers: Array) -> dict[str, float
     # A null without the common process is rightly too quiet for a real signal.
     excess, present = squares / np.maximum(expected, 1), modes > 0
     loud = _beyond(_LOUD_PULSAR, excess, modes)
-    if _beyond(_LOUD_ARRAY, np.median(excess[present]), modes.sum()):
+    # In a small array, a few poorly modelled pulsars are enough to raise the median.
+    array_limit = max(_LOUD_ARRAY, 1 + 2 * _LOUD_PULSAR / present.sum())
+    if _beyond(array_limit, np.median(excess[present]), modes.sum()):
         loud = excess > _LOUD_ARRAY
     if loud.any():
         worst = [f"{names[a]} ({squares[a]:,.1f} times)" for a in np.argsort(-excess) if loud[a]]

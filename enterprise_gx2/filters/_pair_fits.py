@@ -59,20 +59,22 @@ def fit_scores(scores: Array, design: Array, covariance: Array | None = None) ->
     return LinearFit(estimates, root @ root.T, float(residuals @ residuals), coefficients)
 
 
-def fit_bins(scores: Array, design: Array, covariance: Array, bins: Sequence[Array], expected: float) -> LinearFit:
-    """The amplitude of one pattern in each bin of pairs by itself, and its χ² about `expected`.
+def fit_bins(pairs: Pairs, bins: Sequence[Array]) -> LinearFit:
+    """The amplitude of the signal's pattern in each bin by itself, and its χ² about what the signal would give.
 
-    `design` has shape (pairs,), `covariance` has both triangles, and each of `bins` lists pairs.
+    Each of `bins` lists pairs.
     """
+    scores, design, covariance = pairs.scores(), pairs.pattern * pairs.deviations, pairs.full_covariance()
     coefficients = np.zeros((len(bins), len(scores)))
     for row, members in zip(coefficients, bins, strict=True):
         fit = fit_scores(scores[members], design[members, None], covariance[np.ix_(members, members)])
         row[members] = fit.coefficients[0]
     estimates, between = coefficients @ scores, coefficients @ covariance @ coefficients.T
-    return LinearFit(estimates, between, float(bin_chi2(estimates, between, expected)), coefficients)
+    chi2 = bin_chi2(estimates, between, coefficients @ pairs.expected_scores())
+    return LinearFit(estimates, between, float(chi2), coefficients)
 
 
-def bin_chi2(estimates: Array, covariance: Array, expected: float) -> Array:
+def bin_chi2(estimates: Array, covariance: Array, expected: Array) -> Array:
     """For estimates of shape (bins,) or (sets, bins)."""
     deviations = sl.solve_triangular(covariance_cholesky(covariance.copy()), (estimates - expected).T, lower=True)
     return np.asarray(np.sum(deviations**2, axis=0))

@@ -55,6 +55,16 @@ class Pairs:
         products = projected @ projected.swapaxes(-1, -2)
         return np.asarray(products[..., self.indices[0], self.indices[1]] * self.inverse_deviations)
 
+    def expected_scores(self) -> Array:
+        """Under the signal hypothesis. Without a template they are `pattern * deviations`."""
+        overlaps = (self.form.roots.swapaxes(1, 2) @ self.true_roots).reshape(len(self.data), -1)
+        return np.asarray(self.pattern * (overlaps @ overlaps.T)[self.indices] * self.inverse_deviations)
+
+    def expected_amplitude(self) -> float:
+        """The multiple of the filter's spectrum that the sample's own appears as. It is 1 without a template."""
+        response = self.pattern * self.deviations
+        return float(response @ self.expected_scores() / (response @ response))
+
     def form_of(self, coefficients: Array) -> KroneckerForm:
         """The matrix whose quadratic form in ỹ is `coefficients @ scores()`."""
         matrix = np.zeros(self.form.orf.shape)

@@ -3,22 +3,27 @@
 Curves differ in line style as well as in colour, and the colours are Okabe and Ito's colour-blind-safe set.
 """
 
-from ._pictures import (
-    plot_correlations,
-    plot_pvalues,
-    plot_roc,
-    plot_running_mean,
-    plot_statistics,
-    plot_survival,
-    summary_figure,
-)
+from ._estimates import plot_binned, plot_correlations, plot_influence, plot_patterns, plot_spectrum
+from ._samples import plot_bayes_factor, plot_mean_squares, plot_pvalues, plot_running_mean, plot_statistics
+from ._style import save_figure
+from ._summary import summary_figure
+from ._tails import plot_refits, plot_roc, plot_scrambles, plot_survival
 
 __all__ = [
+    "plot_bayes_factor",
+    "plot_binned",
     "plot_correlations",
+    "plot_influence",
+    "plot_mean_squares",
+    "plot_patterns",
     "plot_pvalues",
+    "plot_refits",
     "plot_roc",
     "plot_running_mean",
+    "plot_scrambles",
+    "plot_spectrum",
     "plot_statistics",
     "plot_survival",
+    "save_figure",
     "summary_figure",
 ]

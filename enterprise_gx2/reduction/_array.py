@@ -51,7 +51,9 @@ class ReducedArray:
     log_prior: Callable[[Array], float] | None = None
     # Parameters that only one hypothesis samples, or to which the two give different priors.
     unshared: tuple[str, ...] = ()
+    # What every result repeats: the warnings of the set-up, and the inputs of the command that made it.
     setup_warnings: tuple[str, ...] = ()
+    command: Mapping[str, Any] | None = None
     # For a subset of pulsars, the array that it was taken from, whose model a chain will usually have sampled.
     whole: "ReducedArray | None" = None
 

@@ -4,13 +4,14 @@ An analysis defines its own result class over `SavedResult`. Those of the statis
 is the saving of a statistic itself.
 """
 
-from ._display import Rows, Summary, aligned_rows, format_number, format_probability, with_error
+from ._display import PATTERN_NAMES, Rows, Summary, aligned_rows, brief, format_number, format_probability, with_error
 from ._fixed_parameters import Correlations, PValue, RocCurve, correlations_at
 from ._pickling import picklable
 from ._saved import SavedResult, keeps_warnings, read_result, shared_fields
 from ._statistic_file import read_statistic, write_statistic
 
 __all__ = [
+    "PATTERN_NAMES",
     "Correlations",
     "PValue",
     "RocCurve",
@@ -18,6 +19,7 @@ __all__ = [
     "SavedResult",
     "Summary",
     "aligned_rows",
+    "brief",
     "correlations_at",
     "format_number",
     "format_probability",

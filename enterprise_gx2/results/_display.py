@@ -5,6 +5,14 @@ import math
 from collections.abc import Sequence
 
 Rows = list[tuple[str, str]]
+PATTERN_NAMES = {
+    "hd": "Hellings–Downs",
+    "monopole": "Monopole",
+    "dipole": "Dipole",
+    "gw_monopole": "GW monopole",
+    "gw_dipole": "GW dipole",
+    "st": "Scalar transverse",
+}
 
 
 def format_number(value: float, digits: int = 4) -> str:
@@ -47,7 +55,9 @@ class Summary:
         return []
 
     def __repr__(self) -> str:
-        rows = [*self._rows(), *self._footer()]
+        return self._text([*self._rows(), *self._footer()])
+
+    def _text(self, rows: Rows) -> str:
         width = max(len(label) for label, _ in rows)
         return "\n".join([self._title(), *(f"  {label:<{width}}  {text}" for label, text in rows)])
 
@@ -56,3 +66,8 @@ class Summary:
         cells = "".join(f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in rows)
         style = "font-family: monospace; white-space: pre; text-align: left"
         return f'<table style="{style}"><caption>{html.escape(self._title())}</caption>{cells}</table>'
+
+
+def brief(summary: Summary) -> str:
+    """The printed summary without the rows on checks and warnings."""
+    return summary._text(summary._rows())

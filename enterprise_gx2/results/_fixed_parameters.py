@@ -58,7 +58,7 @@ class Correlations(Summary):
         amplitude_squared: the fit of `orf` to `rho`, with the pairs taken as independent.
         amplitude_squared_error: its standard deviation under the null.
         covariance: of `rho` under the signal hypothesis, shape (pairs, pairs), if it was asked for.
-        model_amplitude_squared: the amplitude in `params`, which that covariance assumes.
+        model_amplitude_squared: that of `params`, which the covariance assumes, as the filter measures it.
         pattern: the name of the signal hypothesis's pattern, or "custom".
         curve: that pattern at 0, 1, ..., 180 degrees, or None if it does not depend on the angle alone.
     """
@@ -130,7 +130,7 @@ def correlations_at(array: ReducedArray, values: Array, pair_covariance: bool) -
         amplitude_squared=float(unit * (response @ scores) / (response @ response)),
         amplitude_squared_error=unit / float(np.linalg.norm(response)),
         covariance=covariance,
-        model_amplitude_squared=array.amplitude_squared(values),
+        model_amplitude_squared=unit * pairs.expected_amplitude(),
         pattern=array.pattern_name,
         curve=None if curve is None else curve(np.radians(np.arange(181))),
     )

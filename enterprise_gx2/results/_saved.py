@@ -127,11 +127,12 @@ def _json_value(value: Any) -> Any:
 
 def shared_fields(array: ReducedArray, settings: dict[str, Any]) -> dict[str, Any]:
     """The fields of `SavedResult` that come from the statistic."""
+    origins = {"process": array.common_name, "command": array.command}
     return {
         "settings": settings,
         "fingerprint": array.fingerprint,
         "warnings": list(array.setup_warnings),
-        "provenance": {"process": array.common_name} if array.common_name else {},
+        "provenance": {name: origin for name, origin in origins.items() if origin},
     }
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from ..base import Array, ModelError
 from ..reduction import ReducedArray
@@ -27,6 +26,8 @@ class StoredPriors:
         return float(self.slope @ values + self.curvature @ values**2)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
+        from scipy import stats  # It is slow to import, and rarely needed.
+
         draws = rng.uniform(size=(count, len(self.lower)))
         for column, lower, upper, slope, curvature in zip(
             draws.T, self.lower, self.upper, self.slope, self.curvature, strict=True

@@ -1,5 +1,8 @@
 """Scrambles and the toy model, against the paper's formulas and explicit matrices."""
 
+import shutil
+
+import arrays
 import numpy as np
 import pytest
 from arrays import SPAN, chain_around, common, draw, fourier_products, fourier_statistic, power_law, pta, red, typical
@@ -199,3 +202,37 @@ def test_refusals(psrs, stat):
     for kind, size, options in [("spin", 5, {}), ("phase", 0, {}), ("phase", 5, {"max_match": 0.1})]:
         with pytest.raises(gx.InputError, match="kind|size|max_match"):
             scrambled(stat, kind, size, typical(stat), **options)
+
+
+def test_without_an_exceedance_the_interval_gives_the_least_sigma():
+    model = gx.toy.ToyModel.random(30, h2=30, rng=0)
+    result = scrambled(model.statistic(model.simulate(signal=True, rng=3)), "phase", 100)
+    assert result.exceedances == 0
+    assert f"at least {stats.norm.isf(1 - 0.025 ** (1 / 100)):.2f}" in repr(result)
+
+
+def test_scrambles_over_a_chain_can_be_recounted_from_their_table(stat):
+    chain = arrays.chain_around(stat, 12) | {"nmodel": np.arange(12) % 2}
+    quiet = stat.simulate(arrays.typical(stat), rng=1)
+    result = gx.posterior_scramble(quiet, chain, "phase", size=50, burn=0.5, model=0, rng=0, progress=False)
+    table = result.table()
+    assert np.unique(table["row"]).tolist() == [6, 8, 10]
+    assert 0 < np.sum(table["statistic"] >= table["observed"]) == result.exceedances
+    assert table["observed"][-1] == pytest.approx(quiet.statistic({name: chain[name][10] for name in stat.param_names}))
+    assert "their own sample" in repr(result)
+
+
+def test_a_format_1_checkpoint_over_a_chain_continues(stat, tmp_path):
+    path = shutil.copyfile(arrays.ROOT / "tests/format1/scramble_checkpoint.h5", tmp_path / "c")
+    resumed, fresh = (
+        gx.posterior_scramble(stat, arrays.chain_around(stat, 6), "phase", size=30, rng=1, progress=False, checkpoint=c)
+        for c in (path, None)
+    )
+    np.testing.assert_allclose(resumed.statistics, fresh.statistics, atol=1e-5)
+
+
+def test_too_many_scrambles(stat):
+    with pytest.raises(gx.InputError, match="size is past its limit"):
+        gx.scramble(stat, arrays.typical(stat), "phase", size=1e30)
+    with pytest.raises(gx.InputError, match="size gives 2,000,000,000 scrambles"):
+        gx.posterior_scramble(stat, arrays.chain_around(stat, 200), "phase", size=10**7)

@@ -202,6 +202,14 @@ def test_under_mpiexec(answer, products, mpiexec, tmp_path):
         ([*JOB, "--out", "r", "--checkpoint", "r"], "two purposes"),
         ([*JOB, "--plot", "r.doc"], "pdf, png, svg"),
         ([*JOB, "--rtol", 5], "rtol"),
+        ([*JOB, "--burn", "1e400"], "--burn"),
+        ([*JOB, "--gamma", "1e999999999"], "--gamma"),
+        ([*JOB, "--red-components", "1e9"], "--red-components is past its limit"),
+        ([*JOB[:-1], "1e9"], "--gw-components is past its limit"),
+        (["scramble", "--kind", "sky", "--size", "1e30", *SMALL, *PARAMS], "--size is past its limit"),
+        (["frequentist", "--realizations", "1e12", *SMALL], "--realizations is past its limit"),
+        (["pvalue", "--statistic", "s.h5", "--orf", "hd", *PARAMS], "--orf has no effect with --statistic"),
+        (["detection", *JOB[1:], "--out", "other.json"], "Cannot make the folder"),
         ([*JOB, "--noise", DATA / "injected.json"], "no white-noise values"),
         ([*JOB, "--noise", "absent.json"], "Cannot read absent.json"),
         (["pvalue", *SMALL, "--params", DATA / "noise.json"], "which params lacks"),
@@ -221,3 +229,50 @@ def test_mistakes_get_one_line(command, arguments, message, tmp_path):
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert err.startswith("enterprise-gx2: error: ")
     assert message in err
+
+
+def test_the_estimators_commands(answer, products, stat):
+    params, chain, template = typical(stat), chain_around(stat, 30), stat.with_template({"gw_gamma": 3})
+    fixed, quiet = [*products, "--params", "params.json"], {"progress": False}
+    for arguments, want in [
+        (
+            ["patterns", *fixed, "--patterns", "hd", "legendre_3", "--pair-covariance", "--template", "gw_gamma=3"],
+            gx.fit_patterns(template, ["hd", "legendre_3"], params=params, pair_covariance=True),
+        ),
+        (
+            ["bins", *fixed, "--edges", 0, 90, 180, "--simulations", 50, "--seed", 1],
+            gx.binned_correlations(stat, np.radians([0, 90, 180]), params=params, simulations=50, rng=1),
+        ),
+        (["spectrum", *fixed, "--narrowband"], gx.per_frequency(stat, params=params, narrowband=True)),
+        (["leave-one-out", *fixed], gx.leave_one_out(stat, params=params)),
+        (["bayes-factor", *products, "--chain", "chain.npz"], gx.bayes_factor(stat, chain, **quiet)),
+        (
+            ["frequentist", *products, "--realizations", 2, "--seed", 1, "--estimator", "marginal"],
+            gx.frequentist_pvalue(stat, realizations=2, rng=1, estimator="marginal", **quiet),
+        ),
+    ]:
+        got = answer(*arguments, "--out", "r.h5", "--csv", "r.csv", "--plot", "r.svg", "--overwrite")
+        assert got.pop("provenance")["command"]["--gw-components"] == 4
+        assert got == {key: value for key, value in want.to_dict().items() if key != "provenance"}
+
+
+def test_a_saved_statistic_names_and_weights(answer, products, stat, tmp_path):
+    chain, weights = chain_around(stat, 30), np.arange(1.0, 31)
+    np.save(tmp_path / "run.npy", np.column_stack([*chain.values(), weights]))
+    (tmp_path / "names").write_text("\n".join([*chain, "mine"]))
+    answer("pvalue", *products, "--params", "params.json", "--dstype", "np", "--save-statistic", "s.h5")
+    got = answer(
+        "pvalue", "--statistic", "s.h5", "--chain", "run.npy", "--names", "names", "--weights", "mine", "--burn", 1
+    )
+    want = gx.posterior_pvalue(stat.with_dstype("NP"), chain, weights=weights, burn=1, progress=False)
+    assert (got["pvalue"], got["warnings"]) == (pytest.approx(want.pvalue, rel=1e-12), [])
+
+
+def test_detection(answer, products, stat, tmp_path):
+    got = answer(
+        "detection", *products, "--chain", "chain.npz", "--samples", 3, "--bins", 2, "--gamma", 4, "--out", "d"
+    )
+    assert (got["pvalue"]["samples"], len(got["bins"]["labels"]), got["skipped"]) == (3, 2, {})
+    page = (tmp_path / "d/report.html").read_text()
+    assert "The chain samples gw_gamma" in page
+    assert "products.npz" in page

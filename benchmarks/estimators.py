@@ -1,0 +1,75 @@
+"""The further estimators on one core, in units of one DFCC p-value, and the cost of the checks."""
+
+import tempfile
+import time
+from pathlib import Path
+
+from harness import NG15, all_67_pulsars, begin, fastest, gx, in_fresh_process, table
+
+import arrays  # isort: skip
+
+THREE = ["hd", "monopole", "dipole"]
+# The call, and its share of the samples.
+ANALYSES = {
+    "One `DFCC` p-value": (gx.posterior_pvalue, {}, 1),
+    "Three patterns": (gx.fit_patterns, {"patterns": THREE}, 1 / 2),
+    "The spectrum": (gx.per_frequency, {}, 1 / 2),
+    "A Bayes-factor sample": (gx.bayes_factor, {}, 1 / 2),
+    "Three patterns with pair covariance": (gx.fit_patterns, {"patterns": THREE, "pair_covariance": True}, 1 / 20),
+    "Leaving each pulsar out": (gx.leave_one_out, {}, 1 / 20),
+    "15 bins with 200 simulations": (gx.binned_correlations, {"simulations": 200, "rng": 0}, 1 / 20),
+    "The spectrum with pair covariance": (gx.per_frequency, {"pair_covariance": True}, 1 / 40),
+}
+
+
+def real():
+    return all_67_pulsars(), gx.load_chain(NG15 / "ng15_fourier/chain.core", samples=120)
+
+
+def simulated():
+    gw = (-14.9, 13 / 3)
+    stat = arrays.fourier_statistic(14, count=150, frequencies=30, toas=300, gw=gw)
+    return stat, gx.load_chain(arrays.chain_around(stat, 20, gw=gw))
+
+
+def per_sample(make, name, repeats):
+    """Seconds. A second call with the finished checkpoint does everything but the samples, and is subtracted."""
+    (stat, chain), (function, options, share) = make(), ANALYSES[name]
+    part = gx.load_chain(chain, samples=max(1, round(share * len(chain))))
+
+    def once():
+        with tempfile.TemporaryDirectory() as folder:
+            marks = [time.perf_counter()]
+            for _ in range(2):
+                function(stat, chain=part, workers=1, progress=False, checkpoint=f"{folder}/c", **options)
+                marks.append(time.perf_counter())
+        return (2 * marks[1] - marks[0] - marks[2]) / len(part)
+
+    gx.posterior_pvalue(stat, part, samples=1, workers=1, progress=False)  # The first call also imports.
+    return min(once() for _ in range(repeats))
+
+
+def measure(make, names, repeats):
+    runs = {name: in_fresh_process(per_sample, make, name, repeats) for name in names}
+    unit = runs[names[0]][0]
+    table(
+        ["Per sample", "ms", "In `DFCC` p-values", "Peak GB"],
+        [[name, f"{1e3 * seconds:.0f}", seconds / unit, peak] for name, (seconds, peak) in runs.items()],
+    )
+
+
+if __name__ == "__main__":
+    begin("150 simulated pulsars, one core")
+    measure(simulated, list(ANALYSES)[:-2], repeats=1)
+    begin("The 67 NANOGrav pulsars, one core", needs="ng15_fourier")
+    measure(real, list(ANALYSES), repeats=2)
+
+    stat, chain = real()
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"workers": 1, "progress": False, "checkpoint": f"{folder}/c"}
+        checks, _ = fastest(gx.posterior_pvalue, stat, chain, **options)
+        stat.save(f"{folder}/stat.h5")
+        opening, _ = fastest(gx.load_statistic, f"{folder}/stat.h5")
+        megabytes = Path(f"{folder}/stat.h5").stat().st_size / 1e6
+    print(f"\nThe checks of chain and data take {checks:.2f} s.")
+    print(f"The saved statistic has {megabytes:.1f} MB, and opens in {opening:.2f} s.")

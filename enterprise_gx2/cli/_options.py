@@ -1,0 +1,93 @@
+"""The groups of options that the commands share."""
+
+import argparse
+from typing import Any
+
+from ._values import assignment, burn_in, count, named_number, number, timing_option
+
+_ORF_HELP = (
+    "the correlations to look for (default: hd). hd: Hellings-Downs, from gravitational waves; "
+    "monopole: equal for all pairs, from clock errors; dipole: the cosine of the angle, from ephemeris errors; "
+    "gw_monopole and gw_dipole: half of those; st: scalar-transverse waves; legendre_N: a Legendre polynomial"
+)
+_DSTYPE_HELP = (
+    "the filter (default: DFCC). DFCC: the usual optimal statistic, from pairs of different pulsars only; "
+    "DF: the same, with each pulsar's own power; NP: Neyman-Pearson, the most powerful test; "
+    "NPMV: NP without each pulsar's own power"
+)
+
+
+def repeatable(kind: Any, metavar: str, text: str) -> dict[str, Any]:
+    return {"type": kind, "action": "append", "default": [], "metavar": metavar, "help": f"{text}; repeatable"}
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("model (one of --pulsars, --model, --fourier and --statistic)")
+    add, source = group.add_argument, group.add_mutually_exclusive_group(required=True).add_argument
+    source(
+        "--pulsars", nargs="+", metavar="PATH", help="a folder or files (feather, HDF5, par with tim); builds model_2a"
+    )
+    source("--model", metavar="SCRIPT.py:FUNCTION", help="a function that returns the null PTA, or (null, signal)")
+    source("--fourier", metavar="FILE.npz", help="timing-marginalised products: names, pos, FNF, FNr, Tspan")
+    source("--statistic", metavar="FILE", help="a statistic saved by --save-statistic or stat.save")
+    add("--noise", metavar="PATH", help="white noise: a JSON file or a folder of them (default: in the feather files)")
+    add("--gw-components", type=count, metavar="N", help="common-process frequencies, as in the chain's model")
+    add("--red-components", type=count, metavar="N", help="red-noise frequencies, with --pulsars (default: 30)")
+    add("--gamma", type=number, help="hold the common spectral index at this value, such as 13/3 (default: sampled)")
+    add("--orf", help=_ORF_HELP)
+    add("--dstype", type=str.upper, choices=["DFCC", "DF", "NP", "NPMV"], help=_DSTYPE_HELP)
+    add("--template", **repeatable(named_number, "NAME=VALUE", "a value for the filter alone, as gw_gamma=13/3"))
+    add("--common", metavar="NAME", help="which common process to correlate, if --model has several")
+    add("--rename", **repeatable(assignment, "MODEL=CHAIN", "a parameter's name in the chain"))
+    add("--fix", **repeatable(named_number, "NAME=VALUE", "a parameter that the chain lacks"))
+    add("--timing-option", **repeatable(timing_option, "NAME=VALUE", "for par files, as ephem=DE440 or allow_tcb=true"))
+    add("--allow-pickle", action="store_true", help="load pickled pulsars and cores, which runs their code")
+    add("--save-statistic", metavar="FILE", help="save the statistic after its set-up, for --statistic")
+
+
+def add_parameters(parser: argparse.ArgumentParser, fixed: bool) -> None:
+    """With `fixed`, one set of values may stand in for the chain."""
+    group = parser.add_argument_group("parameters (one of --chain and --params)" if fixed else "chain")
+    add = group.add_argument
+    chain: dict[str, Any] = {
+        "nargs": "+",
+        "metavar": "PATH",
+        "help": "chains of the model without correlations: PTMCMCSampler folders, or the files of other samplers",
+    }
+    if fixed:
+        source = group.add_mutually_exclusive_group(required=True).add_argument
+        source("--chain", **chain)
+        source("--params", metavar="FILE", help="a JSON file of fixed parameter values")
+    else:
+        add("--chain", required=True, **chain)
+    add("--burn", type=burn_in, help="a fraction or a row count (default: 0.25 for a sampler's raw output, else 0)")
+    add("--samples", type=count, metavar="N", help="use N evenly spaced rows (default: all)")
+    add("--chain-model", type=int, metavar="N", help="the null model's nmodel value in a hypermodel chain")
+    add("--names", metavar="FILE", help="the names of the chain's columns, if the chain has none")
+    add("--weights", metavar="COLUMN", help="the column of weights, if it has an unusual name")
+
+
+def add_running(parser: argparse.ArgumentParser, seeded: bool, checkpoint: bool) -> None:
+    add = parser.add_argument_group("running").add_argument
+    if seeded:
+        add("--seed", dest="rng", type=int, metavar="N", help="makes the run repeatable")
+    add("--workers", type=count, metavar="N", help="processes (default: all usable cores)")
+    add("--mpi", action="store_true", help="use the ranks of mpiexec as workers")
+    if checkpoint:
+        add("--checkpoint", metavar="FILE", help="keep finished work here; the same command continues from it")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def add_output(parser: argparse.ArgumentParser, out: str | None) -> None:
+    """`out` says what --out names: a "file", a "folder", or nothing."""
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object in place of the summary")
+    if out == "folder":
+        add("--out", dest="folder", required=True, metavar="DIR", help="the folder for the report")
+        add("--overwrite", action="store_true", help="replace the report of another run")
+        return
+    if out == "file":
+        add("--out", metavar="FILE", help="save the result as HDF5")
+    add("--csv", metavar="FILE", help="save the per-sample values as CSV")
+    add("--plot", metavar="FILE", help="save a one-page summary (.pdf, .png or .svg)")
+    add("--overwrite", action="store_true", help="replace existing output files")

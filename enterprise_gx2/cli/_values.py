@@ -1,0 +1,54 @@
+"""The types of the command's values. Their errors follow the option's name in argparse's message."""
+
+import argparse
+import math
+
+
+def count(text: str) -> int:
+    """A positive whole number, also as 1e6."""
+    try:
+        if float(text) >= 1 and float(text).is_integer():
+            return int(float(text))
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text[:40]!r}")
+
+
+def number(text: str) -> float:
+    """A decimal or a fraction, such as 13/3."""
+    numerator, slash, denominator = text.partition("/")
+    try:
+        value = float(numerator) / float(denominator) if slash else float(numerator)
+        if math.isfinite(value):
+            return value
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise argparse.ArgumentTypeError(f"must be a finite number or a fraction, not {text[:40]!r}")
+
+
+def burn_in(text: str) -> float:
+    """As in Python, 1 is one row, and 1.0 is doubtful."""
+    value = number(text)
+    return int(value) if text.strip().isdecimal() else value
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"must look like NAME=VALUE, not {text!r}")
+    return name, value
+
+
+def named_number(text: str) -> tuple[str, float]:
+    name, value = assignment(text)
+    return name, number(value)
+
+
+def named_count(text: str) -> tuple[str, int]:
+    name, value = assignment(text)
+    return name.replace("-", "_"), count(value)
+
+
+def timing_option(text: str) -> tuple[str, str | bool]:
+    name, value = assignment(text)
+    return name, {"true": True, "false": False}.get(value.lower(), value)

@@ -1,0 +1,79 @@
+"""One page for any result."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..analyses import (
+    BayesFactorResult,
+    BinnedResult,
+    FrequentistResult,
+    InfluenceResult,
+    PatternResult,
+    PredictiveResult,
+    ScrambleResult,
+    SpectrumResult,
+)
+from ..base import InputError
+from ..results import PValue, SavedResult
+from ..statistic import DetectionStatistic
+from ._estimates import plot_binned, plot_correlations, plot_influence, plot_patterns, plot_spectrum
+from ._samples import plot_bayes_factor, plot_pvalues, plot_running_mean, plot_statistics, pulsar_axes_size
+from ._style import JournalFigure
+from ._tails import plot_refits, plot_scrambles, plot_survival
+
+Panel = Callable[..., Any]
+_PICTURES: dict[type, list[Panel]] = {
+    PredictiveResult: [plot_statistics, plot_pvalues, plot_running_mean],
+    FrequentistResult: [plot_refits],
+    PatternResult: [plot_patterns],
+    BinnedResult: [plot_binned],
+    SpectrumResult: [plot_spectrum],
+    InfluenceResult: [plot_influence],
+    BayesFactorResult: [plot_bayes_factor],
+}
+# Beyond this, the pair covariance would take minutes for one panel.
+_MOST_PULSARS = 130
+_PANEL_HEIGHT = 3.4
+
+
+def _panels(result: SavedResult, stat: DetectionStatistic | None, params: Mapping[str, Any] | None) -> list[Panel]:
+    panels: list[Panel] = [partial(plot, result) for plot in _PICTURES.get(type(result), [])]
+    if stat is None or params is None:
+        return [partial(plot_scrambles, result)] if isinstance(result, ScrambleResult) else panels
+    if isinstance(result, ScrambleResult):
+        panels = [partial(plot_scrambles, result, stat.null_distribution(params))]
+    if isinstance(result, PValue):
+        panels = [partial(plot_survival, stat.null_distribution(params), result.statistic)]
+    if isinstance(result, PValue | PredictiveResult | ScrambleResult | FrequentistResult):
+        with suppress(InputError):  # Where the model has no pair estimates, the page goes without them.
+            correlations = stat.correlations(params, pair_covariance=len(stat.pulsar_names) <= _MOST_PULSARS)
+            panels.append(partial(plot_correlations, correlations))
+    return panels
+
+
+def summary_figure(
+    result: SavedResult, stat: DetectionStatistic | None = None, params: Mapping[str, Any] | None = None
+) -> Figure:
+    """One page: the printed summary and the pictures of `result`.
+
+    With `stat` and `params`, the page of a p-value also shows the null distribution and the pair correlations there.
+    """
+    if not isinstance(result, SavedResult):
+        raise InputError(f"summary_figure takes a p-value result; got {type(result).__name__}.")
+    text, panels = repr(result), _panels(result, stat, params)
+    height = pulsar_axes_size(len(result.labels))[1] if isinstance(result, InfluenceResult) else _PANEL_HEIGHT
+    heights = [0.17 * (text.count("\n") + 2), *[height] * math.ceil(len(panels) / 2)]
+    figure = JournalFigure(figsize=(8.3, sum(heights)), layout="constrained")
+    parts: Any = figure.subfigures(2, height_ratios=[heights[0], sum(heights[1:])]) if panels else [figure]
+    size = min(9.0, 960 / max(map(len, text.splitlines())))
+    parts[0].text(
+        0.02, 0.95, text, family="monospace", size=size, va="top", parse_math=False, transform=parts[0].transSubfigure
+    )
+    for index, panel in enumerate(panels, 1):
+        panel(ax=parts[1].add_subplot(len(heights) - 1, min(len(panels), 2), index))
+    return figure

@@ -1,0 +1,58 @@
+"""Correlated nulls on enough pulsars to tell a pattern of low rank from one of full rank."""
+
+import arrays
+import numpy as np
+import pytest
+from arrays import common, draw, pta, red
+from dense import Reference
+from enterprise.signals import utils
+
+import enterprise_gx2 as gx
+from enterprise_gx2.reduction import to_dense
+
+HD = utils.hd_orf()
+NULLS = {
+    "clock": lambda: [common(utils.monopole_orf(), name="clock")],
+    "clock and ephemeris": lambda: [common(utils.monopole_orf(), name="clock"), common(utils.dipole_orf(), name="eph")],
+    "full rank": lambda: [common(HD, name="known", components=2)],
+}
+
+
+def hypotheses(psrs, null, components=4):
+    return [pta(psrs, red(), *NULLS[null](), common(orf, components=components)) for orf in (None, HD)]
+
+
+@pytest.fixture(scope="module")
+def six():
+    return arrays.pulsars(6, epochs=12)
+
+
+@pytest.mark.parametrize("null", NULLS)
+def test_against_dense_matrices(six, null):
+    stat, params = gx.DetectionStatistic(*hypotheses(six, null)), draw(*hypotheses(six, null))
+    reference, whitened = Reference(*hypotheses(six, null), params), stat._array.whitened(params)
+    assert (whitened.null_patterns is None) == (null == "full rank")
+    for dstype in ("DFCC", "NP"):
+        result = stat.with_dstype(dstype).pvalue(params)
+        assert (result.statistic, result.logp) == pytest.approx(reference.result(dstype), abs=1e-7)
+    other = draw(*hypotheses(six, null), seed=1)
+    want = np.diff([hypotheses(six, null)[0].get_lnlikelihood(point) for point in (params, other)])[0]
+    assert stat.loglikelihood(other) - stat.loglikelihood(params) == pytest.approx(want, abs=1e-5)
+
+
+def test_the_sketch_of_a_projected_form():
+    ptas = hypotheses(arrays.pulsars(18, epochs=25), "clock", components=20)
+    stat, params = gx.DetectionStatistic(*ptas), draw(*ptas) | {"clock_log10_A": -13.5, "gw_log10_A": -14.3}
+    form = stat._array.whitened(params).difference(True)
+    assert type(form).__name__ == "ProjectedForm"
+    values = np.linalg.eigvalsh(to_dense(form))
+    np.testing.assert_allclose([form.trace(n) for n in (1, 2, 3)], [np.sum(values**n) for n in (1, 2, 3)], rtol=1e-9)
+    rough, exact = (stat.pvalue(params, rtol=rtol) for rtol in (1e-3, 0))
+    assert abs(rough.logp - exact.logp) <= rough.error <= 1e-3
+
+
+def test_simulated_data_are_white_again(six):
+    ptas = hypotheses(six, "clock")
+    stat, params = gx.DetectionStatistic(*ptas), draw(*ptas) | {"clock_log10_A": -13.3}
+    data, _ = stat.simulate(params, rng=5).compress(params)
+    np.testing.assert_allclose(data, np.random.default_rng(5).standard_normal(48), atol=1e-9)
