@@ -50,10 +50,10 @@ def print_answer(text: str, out: IO[str] | None) -> None:
 
 
 def _save_plot(result: SavedResult, stat: DetectionStatistic | None, params: Any, path: str, overwrite: bool) -> None:
-    from ..plotting import summary_figure
+    from ..plotting import save_figure, summary_figure
 
     picture = io.BytesIO()
-    summary_figure(result, stat, params).savefig(picture, format=_picture_format(path), dpi=200)
+    save_figure(summary_figure(result, stat, params), picture, format=_picture_format(path))
     write_atomically(path, picture.getvalue(), overwrite)
 
 

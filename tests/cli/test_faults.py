@@ -58,6 +58,9 @@ PULSARS = ["pvalue", "--gw-components", "4", "--params", "params.json", "--pulsa
         ([*PULSARS, "psrs/J1.par"], "--csv", "psrs/J1.tim"),
         ([*PULSARS, "psrs", "--noise", "noise"], "--out", "noise/J1.json"),
         (["report", "r.h5"], "--csv", "r.h5"),
+        (["pvalue", *MODEL, "--chain", "run", "--names", "names.txt"], "--csv", "names.txt"),
+        (["pvalue", "--statistic", "s.h5", "--params", "params.json"], "--out", "s.h5"),
+        (FIXED, "--save-statistic", "products.npz"),
     ],
 )
 def test_an_output_never_replaces_an_input(arguments, flag, victim, alias, capsys):
@@ -82,7 +85,7 @@ def test_one_failed_save_costs_neither_the_others_nor_the_answer(stat, capsys, m
 
     build = _commands.build_statistic
     Path("scratch").mkdir()
-    monkeypatch.setattr(_commands, "build_statistic", lambda args: Path("scratch").rmdir() or build(args))
+    monkeypatch.setattr(_commands, "build_statistic", lambda *given: Path("scratch").rmdir() or build(*given))
     assert main([*FIXED, "--out", "scratch/r.h5", "--csv", "r.csv", "--json"]) == 2
     out, err = capsys.readouterr()
     assert json.loads(out)["pvalue"] == stat.pvalue(typical(stat)).pvalue
