@@ -18,7 +18,7 @@ test-oldest:
 	PYTHON=$(PYTHON) sh scripts/test-oldest.sh
 
 docs: .venv/.installed-dev
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

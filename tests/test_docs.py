@@ -1,12 +1,15 @@
 """The code in the README and the manual runs, and prints what they say it prints."""
 
+import ast
 import re
+import runpy
 import shlex
 
 import matplotlib.pyplot as plt
 import pytest
-from arrays import DATA, ROOT
+from arrays import DATA, ROOT, typical
 
+import enterprise_gx2 as gx
 from enterprise_gx2.cli import main
 from enterprise_gx2.cli._arguments import parse
 
@@ -66,3 +69,42 @@ def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
+
+
+def test_every_public_name_is_in_the_reference():
+    hooks = runpy.run_path(str(ROOT / "docs/hooks.py"))
+    listed = set(re.findall(r"^::: .*\.(\w+)$", hooks["reference"](), re.MULTILINE))
+    assert {*gx.__all__, *gx.plotting.__all__, *gx.toy.__all__, *gx.compat.__all__} - listed == set()
+
+
+def warnings_in_the_source():
+    """The literal pieces of each message that is written out where it is given."""
+    for path in (ROOT / "enterprise_gx2").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == "warn":
+                pieces = [
+                    n.value for n in ast.walk(node.args[0]) if isinstance(n, ast.Constant) and " " in str(n.value)
+                ]
+                if pieces:
+                    yield pieces
+
+
+def test_every_warning_is_on_the_troubleshooting_page():
+    def phrases(text):
+        words = re.findall(r"[\w=']+", text)
+        return {tuple(words[start : start + 4]) for start in range(len(words) - 3)}
+
+    rows = [line.split("|")[1] for line in (ROOT / "docs/troubleshooting.md").read_text().splitlines() if "|" in line]
+    known = set().union(*map(phrases, rows))
+    assert [pieces for pieces in warnings_in_the_source() if not any(phrases(piece) & known for piece in pieces)] == []
+
+
+def test_the_recipe_for_a_new_analysis_works(stat):
+    from enterprise_gx2.analyses import _bayes_factor
+
+    (recipe,) = re.findall(r"```py\n(.*?)```", (ROOT / "docs/contributing.md").read_text(), re.DOTALL)
+    names = dict(vars(_bayes_factor))
+    exec(recipe, names)
+    result = names["loudness"](stat, params=typical(stat))
+    assert result.table()["norm"] == pytest.approx([sum(stat.compress(typical(stat))[0] ** 2)])
+    assert repr(result).startswith("Loudness (hd, DFCC, 8 pulsars)")

@@ -9,8 +9,6 @@ import sys
 import pytest
 from arrays import ROOT
 
-import enterprise_gx2 as gx
-
 PACKAGE = ROOT / "enterprise_gx2"
 # A part may import only those before it.
 ORDER = [
@@ -91,15 +89,3 @@ posterior_pvalue(stat, arrays.chain_around(stat, 40), progress=False)
 
 def test_the_command_parses_its_options_without_numpy():
     assert "numpy" not in loaded_after("from enterprise_gx2.cli._arguments import parse; parse(['report', 'r.h5'])")
-
-
-def test_every_public_name_is_in_the_manual():
-    manual = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text()))
-    classes = (gx.DetectionStatistic, gx.GeneralizedChi2, gx.compat.DetectionStatistic)
-    names = [
-        *gx.__all__,
-        *gx.plotting.__all__,
-        *gx.toy.__all__,
-        *(n for cls in classes for n in vars(cls) if n[0] != "_"),
-    ]
-    assert set(names) - manual == set()

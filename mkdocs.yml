@@ -1,0 +1,56 @@
+site_name: enterprise_gx2
+site_description: Exact p-values for the correlations between the pulsars of a timing array
+use_directory_urls: false  # So that site/index.html can be browsed without a server.
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            members_order: source
+            filters: ["!^_"]
+            docstring_section_style: list
+nav:
+  - Start here: index.md
+  - Using it:
+      - which-pvalue.md
+      - report.md
+      - estimators.md
+      - frequentist.md
+      - scrambles.md
+      - troubleshooting.md
+  - Input and output:
+      - models.md
+      - formats.md
+      - saving.md
+      - command-line.md
+      - clusters.md
+      - migrating.md
+  - Reference:
+      - method.md
+      - validation.md
+      - performance.md
+      - api.md
+      - contributing.md
