@@ -27,6 +27,7 @@ _NO_PARAMETERS = Parameters((), np.zeros(0), np.zeros(0))
 
 
 def check_pulsar_names(names: Sequence[str]) -> None:
+    """Refuse fewer than two pulsars, and a name that is repeated."""
     if len(names) < 2:
         raise ModelError(f"Correlations need at least two pulsars; the model has {len(names)}. Add more pulsars.")
     if repeated := sorted({name for name in names if names.count(name) > 1}):
@@ -46,12 +47,24 @@ def _finite(name: str, value: Any, shape: tuple[int, ...], dtype: type = float) 
 def fourier_array(
     names: Sequence[Any], positions: Any, grams: Any, projections: Any, span: float, components: int, orf: Any
 ) -> ReducedArray:
+    """The array with power-law red noise in each pulsar and a common power law.
+
+    Args:
+        names: of the pulsars.
+        positions: unit vectors, shape (pulsars, 3).
+        grams: FᵀN⁻¹F in s⁻², shape (pulsars, 2n, 2n), with columns sin, cos at k / span for k = 1..n.
+        projections: FᵀN⁻¹r in s⁻¹, shape (pulsars, 2n).
+        span: in seconds.
+        components: the number of frequencies of the common process.
+        orf: its correlations under the signal hypothesis, as `orf_matrix` takes them.
+    """
     names = [name.decode() if isinstance(name, bytes) else str(name) for name in names]
     count, components = len(names), require_count("gw_components", components)
     check_array_size(count, 2 * components * count)
     check_pulsar_names(names)
     columns = np.shape(projections)[-1]
-    grams, projections = _finite("FNF", grams, (count, columns, columns)), _finite("FNr", projections, (count, columns))
+    grams = _finite("FNF", grams, (count, columns, columns))
+    projections = _finite("FNr", projections, (count, columns))
     if columns % 2 or columns < 2 * components:
         raise ModelError(
             f"The products have {columns} columns; they need a sine and a cosine for each frequency, "
@@ -64,29 +77,33 @@ def fourier_array(
 
     prefixes = [f"{name}_red_noise" for name in names] + ["gw"]
     sizes = [columns // 2] * count + [components]
-    spectra = [power_law(p, n, span, 2 * i + 1, 2 * i) for i, (p, n) in enumerate(zip(prefixes, sizes, strict=True))]
+    spectra = [
+        power_law(prefix, size, span, gamma=2 * index, log10_amplitude=2 * index + 1)
+        for index, (prefix, size) in enumerate(zip(prefixes, sizes, strict=True))
+    ]
     parameters = Parameters(
         tuple(f"{prefix}_{key}" for prefix in prefixes for key in ("gamma", "log10_A")),
         lower=np.array([0.0, -20.0] * count + [0.0, -18.0]),
         upper=np.array([7.0, -11.0] * (count + 1)),
     )
     signal_columns = np.arange(2 * components)
+    null_processes = []
+    for a in range(count):
+        null_processes += [Process(a, np.arange(columns), spectrum=a), Process(a, signal_columns, spectrum=count)]
     model = ArrayModel(
-        tuple(from_products(*items) for items in zip(grams, projections, names, strict=True)),
-        len(signal_columns),
-        Spectra(spectra, len(parameters.names)),
-        (correlations,),
-        b0_own=tuple(
-            p for a in range(count) for p in (Process(a, np.arange(columns), a), Process(a, signal_columns, count))
-        ),
-        delta_b_common=(CommonProcess(signal_columns, count, 0, replaces=np.ones(count)),),
+        pulsars=tuple(from_products(*items) for items in zip(grams, projections, names, strict=True)),
+        signal_columns=len(signal_columns),
+        spectra=Spectra(spectra, len(parameters.names)),
+        orfs=(correlations,),
+        b0_own=tuple(null_processes),
+        delta_b_common=(CommonProcess(signal_columns, spectrum=count, orf=0, replaces=np.ones(count)),),
     )
     return ReducedArray(
-        model,
-        parameters,
-        tuple(names),
-        positions,
-        digest([*names, positions, grams, projections, np.array([span, components])], [correlations]),
+        model=model,
+        parameters=parameters,
+        pulsar_names=tuple(names),
+        positions=positions,
+        digest=digest([*names, positions, grams, projections, np.array([span, components])], [correlations]),
         log10_amplitude=Amplitude(place=len(parameters.names) - 1),
         orf_function=orf if callable(orf) else None,
         paired=True,
@@ -105,24 +122,37 @@ def toy_pulsars(noise_variances: Array, data: Any) -> tuple[CompressedPulsar, ..
 
 
 def toy_array(positions: Array, correlations: Array, noise_variances: Array, power: float, data: Any) -> ReducedArray:
-    count, signal_columns, pulsars = len(positions), np.arange(2), toy_pulsars(noise_variances, data)
+    """The array with one complex number for each pulsar.
+
+    Args:
+        positions: unit vectors, shape (pulsars, 3).
+        correlations: of the background, shape (pulsars, pulsars).
+        noise_variances: shape (pulsars,).
+        power: the variance of the background.
+        data: complex, shape (pulsars,).
+    """
+    count, signal_columns = len(positions), np.arange(2)
+    pulsars = toy_pulsars(noise_variances, data)
     model = ArrayModel(
-        pulsars,
-        2,
-        Spectra([fixed_spectrum("the background", np.full(2, power))], 0),
-        (correlations,),
-        b0_own=tuple(Process(a, signal_columns, 0) for a in range(count)),
-        delta_b_common=(CommonProcess(signal_columns, 0, 0, replaces=np.ones(count)),),
+        pulsars=pulsars,
+        signal_columns=2,
+        spectra=Spectra([fixed_spectrum("the background", np.full(2, power))], 0),
+        orfs=(correlations,),
+        b0_own=tuple(Process(a, signal_columns, spectrum=0) for a in range(count)),
+        delta_b_common=(CommonProcess(signal_columns, spectrum=0, orf=0, replaces=np.ones(count)),),
     )
     identity = digest([positions, noise_variances, np.array(power), *(pulsar.data for pulsar in pulsars)])
     return ReducedArray(model, _NO_PARAMETERS, tuple(map(str, range(count))), positions, identity, paired=True)
 
 
 def covariance_array(null: Any, signal: Any, data: Any) -> ReducedArray:
-    size, dtype = np.size(data), complex if any(map(np.iscomplexobj, (null, signal, data))) else float
+    """The array of one "pulsar" whose `data`, shape (n,), have the (n, n) covariance `null` or `signal`."""
+    size = np.size(data)
+    dtype = complex if any(map(np.iscomplexobj, (null, signal, data))) else float
     check_dense_size(2 * size if dtype is complex else size)
     data = _finite("data", data, (size,), dtype)
-    null, signal = _finite("null", null, (size, size), dtype), _finite("signal", signal, (size, size), dtype)
+    null = _finite("null", null, (size, size), dtype)
+    signal = _finite("signal", signal, (size, size), dtype)
     if any(np.abs(m - m.conj().T).max() > 1e-10 * np.abs(m).max() for m in (null, signal)):
         raise ModelError("Both covariance matrices must be symmetric, or Hermitian if complex.")
     if np.array_equal(null, signal):
@@ -140,6 +170,13 @@ def covariance_array(null: Any, signal: Any, data: Any) -> ReducedArray:
 
     difference = fixed_spectrum("the signal", whiten(whiten(signal - null).T))
     pulsar = CompressedPulsar(np.eye(len(data)), whiten(data))
-    changes = (Process(0, np.arange(len(data)), 0),)
-    model = ArrayModel((pulsar,), len(data), Spectra([difference], 0), (), (), (), changes)
+    model = ArrayModel(
+        pulsars=(pulsar,),
+        signal_columns=len(data),
+        spectra=Spectra([difference], 0),
+        orfs=(),
+        b0_own=(),
+        delta_b_common=(),
+        delta_b_own=(Process(0, np.arange(len(data)), spectrum=0),),
+    )
     return ReducedArray(model, _NO_PARAMETERS, ("data",), None, digest([null, signal, data]))

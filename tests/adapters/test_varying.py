@@ -66,6 +66,10 @@ def fixed_red():
     return red(utils.powerlaw(log10_A=Constant(-13.8), gamma=Constant(3.0)), name="fixed", components=3, Tspan=None)
 
 
+def two_bands(freqs):
+    return {"every": freqs > 0, "high": freqs > 1400}
+
+
 def sparse_ecorr(value, selection=selections.no_selection, name="all"):
     return white_signals.EcorrKernelNoise(value, selections.Selection(selection), method="sparse", name=name)
 
@@ -111,6 +115,9 @@ MODELS = {
     "two sampled bases": lambda p: both(p, last=[envelope(), chromatic_noise()]),
     "epoch bases and ephemeris": lambda p: both(with_planets(p), epoch_basis(1), epoch_basis(400), EPHEMERIS()),
     "ephemeris and a dip": lambda p: both(with_planets(p), fixed_red(), EPHEMERIS(), dip()),
+    "epoch bases that overlap within a signal": lambda p: both(
+        p, gp_signals.EcorrBasisModel(Constant(-6.8), selection=selections.Selection(two_bands)), dip()
+    ),
     "a dip in one pulsar": lambda p: both(p, epoch_basis(400), each=lambda i: [] if i else [dip()]),
     "overlapping ecorr": lambda p: both(p, sparse_ecorr(Constant(-6.8)), base=Timing() + white("sparse")),
     "sampled overlapping ecorr": lambda p: both(p, sparse_ecorr(ECORR), base=Timing() + white("sparse")),
@@ -150,7 +157,7 @@ def test_more_columns_than_toas(signals):
 
 def test_overlapping_selections_of_one_sparse_ecorr_are_as_enterprise_has_them(psrs):
     def build():
-        ecorr = sparse_ecorr(Uniform(-7, -6.9), lambda freqs: {"every": freqs > 0, "high": freqs > 1400})
+        ecorr = sparse_ecorr(Uniform(-7, -6.9), two_bands)
         return both(psrs, ecorr, base=Timing() + white(None))
 
     with pytest.warns(gx.InputWarning, match="keeps only the later ECORR"):
@@ -194,6 +201,15 @@ def test_plain_models_send_nothing_and_fixed_pulsars_send_no_toas(psrs):
     array = reduced_array(gx.DetectionStatistic(*both(psrs, bent, each=lambda i: [] if i else [dip()])))
     sent = cloudpickle.dumps((array.sample, array.supplied_spectrum))
     assert [psr.toas.tobytes() in sent for psr in psrs] == [True, False, False]
+
+
+def test_a_sampler_for_some_pulsars(psrs):
+    ptas = MODELS["efac"](psrs)
+    array = reduced_array(gx.DetectionStatistic(*ptas))
+    values = array.values_of(draw(*ptas))
+    some = array.sample.only([2, 0])(values).pulsars
+    assert sorted(some) == [0, 2]
+    np.testing.assert_array_equal(some[2].data, array.sample(values).pulsars[2].data)
 
 
 def test_the_set_up_reports_each_pass(psrs):

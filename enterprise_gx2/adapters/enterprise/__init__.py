@@ -2,6 +2,11 @@
 
 It reads PTAs through private copies of their signals, whitens the TOAs by the white noise W (step 1), and lays out
 the basis T and the priors B0 and B1 as a reduced array. ENTERPRISE is imported on first use.
+
+`_array` leads. It reads each `_pulsar` into `_signals`, `_processes` and `_white_noise`, finds what the hypotheses
+differ in (`_layout`, or `_common_process` with one PTA), and has `_assembly` compress the pulsars with a `_reducer`.
+What is left to do at each sample is a `_sampler`, made of `_evaluator`s and the classes of `_varying`.
+A probe is a point drawn from the priors with a fixed seed, at which models are compared and fingerprinted.
 """
 
 from ._array import enterprise_array, is_pta

@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from importlib import metadata
 from typing import NoReturn
 
 import numpy as np
@@ -18,6 +20,9 @@ def check_version() -> None:
     import enterprise
 
     version = str(getattr(enterprise, "__version__", "unknown"))
+    if version == "unknown":
+        with suppress(metadata.PackageNotFoundError):
+            version = metadata.version("enterprise-pulsar")
     numbers = re.match(r"(\d+)\.(\d+)(?:\.(\d+))?", version)
     # A checkout without tags has no number, or one that starts with 0.
     if numbers and (1,) <= tuple(int(number or 0) for number in numbers.groups()) < _OLDEST_VERSION:

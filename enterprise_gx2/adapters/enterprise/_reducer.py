@@ -48,15 +48,19 @@ class Reducer:
                 else:
                     self._white = white
 
-        # Each place is filled once, though several processes may have it.
+        # Each place is filled once, though several processes or columns may have it.
         self._moving: list[tuple[Signal, Array]] = []
         moving_places: list[int] = []
         for process, places in placed:
-            fresh = [index for index, place in enumerate(places.tolist()) if place not in moving_places]
-            fresh = sorted({int(places[index]): index for index in fresh}.values())
-            if process.signal.basis_places and fresh:
+            if not process.signal.basis_places:
+                continue
+            fresh = []
+            for index, place in enumerate(places.tolist()):
+                if place not in moving_places:
+                    fresh.append(index)
+                    moving_places.append(place)
+            if fresh:
                 self._moving.append((process.signal, process.proper[fresh]))
-                moving_places += places[fresh].tolist()
         self._steady_places = np.setdiff1d(np.arange(width), moving_places)
         order = np.argsort([*self._steady_places, *moving_places, width])
         self._order = None if np.array_equal(order, np.arange(width + 1)) else order

@@ -1,6 +1,6 @@
 """What a model needs from ENTERPRISE at every sample, in objects that cloudpickle can send to workers."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,6 +59,18 @@ class Sampler:
     pulsars: Mapping[int, VaryingPulsar]
     switches: Switches | None
     unswitched: Mapping[int, CompressedPulsar]  # pulsars in which only the switch varies
+
+    def only(self, indices: Collection[int]) -> "Sampler":
+        """The sampler without the work on other pulsars. These keep their numbers."""
+        switches = self.switches
+        if switches is not None:
+            switches = replace(switches, own={a: prior for a, prior in switches.own.items() if a in indices})
+        return replace(
+            self,
+            pulsars={a: pulsar for a, pulsar in self.pulsars.items() if a in indices},
+            switches=switches,
+            unswitched={a: pulsar for a, pulsar in self.unswitched.items() if a in indices},
+        )
 
     def __call__(self, values: Array) -> Sample:
         pulsars = {**self.unswitched, **{a: pulsar(values) for a, pulsar in self.pulsars.items()}}

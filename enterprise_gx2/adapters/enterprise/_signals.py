@@ -71,8 +71,8 @@ class Signal:
         return self._fixed_basis
 
     def release(self) -> None:
-        """Free a fixed basis. Its labels stay, which is all that the prior needs."""
-        if hasattr(self.original, "_construct_basis") and not self.basis_places:
+        """Free the basis. Its labels stay, which is all that the prior needs."""
+        if hasattr(self.original, "_construct_basis"):
             self.evaluator.signal._basis = None
         if not self.has_random_basis:
             self._fixed_basis = None

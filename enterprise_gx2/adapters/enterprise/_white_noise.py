@@ -42,16 +42,18 @@ class WhiteNoise:
         self._absorbed = np.zeros(0)
         self.overwriting: list[str] = []  # signals whose selections overlap
         members: list[Array] = []
-        layers: list[int] = []
+        layers: list[int | None] = []
         for layer, signal in enumerate(ecorrs):
             by_key, rank = signal.original._idxs, {key: index for index, key in enumerate(_keys(signal))}
             own = [epoch for key in sorted(by_key) for epoch in by_key[key]]
             order = np.argsort([rank[key] for key in sorted(by_key) for _ in by_key[key]], kind="stable")
             self._ecorrs.append((signal.detached(), order))
             members += [own[index] for index in order]
-            layers += [layer] * len(own)
             if np.bincount(np.concatenate(own)).max() > 1:
                 self.overwriting.append(signal.label)
+                layers += [layer] * len(own)
+            else:
+                layers += [None] * len(own)
         self.epochs = Epochs(toas, members, layers)
         if self.epochs.overlap and not all(map(_is_sparse, ecorrs)):
             raise ModelError(
@@ -92,11 +94,10 @@ class WhiteNoise:
         if process.epochs is None or variances.ndim != 1 or not np.all(variances >= 0):
             return None
         used = [index for index, epoch in enumerate(process.epochs) if len(epoch)]
-        own = Epochs(self.epochs.toas, [process.epochs[index] for index in used], [0] * len(used))
-        if own.overlap or np.any(variances[used] * (own.incidence @ errors**-2.0) > _STRONGEST_EPOCH):
+        own = Epochs(self.epochs.toas, [process.epochs[index] for index in used], [None] * len(used))
+        if np.any(variances[used] * (own.incidence @ errors**-2.0) > _STRONGEST_EPOCH):
             return None
-        layers = self.epochs.layers + [max(self.epochs.layers, default=0) + 1] * len(used)
-        epochs = Epochs(self.epochs.toas, self.epochs.members + own.members, layers)
+        epochs = Epochs(self.epochs.toas, self.epochs.members + own.members, self.epochs.layers + own.layers)
         if any(len(toas) > _LARGEST_BLOCK for toas, _ in epochs.blocks):
             return None
         result = copy.copy(self)

@@ -1,5 +1,6 @@
 """Step 1 on plain arrays: whiten by the TOA errors and by noise that is common to an epoch (ECORR)."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -15,16 +16,16 @@ from ...base import Array, ModelError
 class Epochs:
     """Groups of TOAs that each share one random offset.
 
-    The covariances of epochs in different layers add up. Within a layer a later epoch overwrites an earlier one
-    where they overlap, as it does within one of ENTERPRISE's sparse ECORR signals.
+    Where epochs overlap their covariances add up, unless they have the same layer. Then the later one overwrites
+    the earlier, as it does within one of ENTERPRISE's sparse ECORR signals.
 
     Args:
         toas: the number of TOAs.
         members: the TOAs of each epoch.
-        layers: the layer of each epoch.
+        layers: the layer of each epoch, or None for one that always adds.
     """
 
-    def __init__(self, toas: int, members: Sequence[Array], layers: Sequence[int]) -> None:
+    def __init__(self, toas: int, members: Sequence[Array], layers: Sequence[int | None]) -> None:
         self.toas, self.members, self.layers = toas, list(members), list(layers)
         starts = np.cumsum([0, *map(len, members)])
         indices = np.concatenate([np.zeros(0, int), *members])
@@ -62,13 +63,16 @@ class Noise:
         return self.epoch_variances / (1 + self._epoch_strengths)
 
     def _block_covariance(self, toas: Array, epochs: list[int]) -> Array:
-        layers: dict[int, Array] = {}
+        adding = [epoch for epoch in epochs if self.epochs.layers[epoch] is None]
+        roots = np.zeros((len(adding), len(toas)))
+        for root, epoch in zip(roots, adding, strict=True):
+            root[np.searchsorted(toas, self.epochs.members[epoch])] = self.epoch_variances[epoch] ** 0.5
+        layers: dict[int, Array] = defaultdict(lambda: np.zeros((len(toas), len(toas))))
         for epoch in epochs:
-            if self.epochs.layers[epoch] not in layers:
-                layers[self.epochs.layers[epoch]] = np.zeros((len(toas), len(toas)))
-            inside = np.searchsorted(toas, self.epochs.members[epoch])
-            layers[self.epochs.layers[epoch]][inside[:, None], inside] = self.epoch_variances[epoch]
-        return sum(layers.values(), np.diag(self.toa_variances[toas]))
+            if (layer := self.epochs.layers[epoch]) is not None:
+                inside = np.searchsorted(toas, self.epochs.members[epoch])
+                layers[layer][np.ix_(inside, inside)] = self.epoch_variances[epoch]
+        return np.asarray(sum(layers.values(), roots.T @ roots + np.diag(self.toa_variances[toas])))
 
     @cached_property
     def matrix(self) -> Any:
