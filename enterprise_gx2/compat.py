@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 
 from . import statistic
 from .adapters import constants_in, enterprise_array, is_pta
-from .base import Array, InputError
+from .base import Array, InputError, listing
 from .distribution import GeneralizedChi2
 from .filters import CROSS_ONLY, signal_cholesky, unpadded_coordinates
-from .reduction import zero_own_blocks
+from .reduction import ReducedArray, zero_own_blocks
 
 __all__ = ["DetectionStatistic", "gx2cdf", "gx2pdf"]
 
@@ -92,34 +92,25 @@ class DetectionStatistic(statistic.DetectionStatistic):
     a new set-up.
 
     Attributes:
-        pta_h0: the null model as it was given. It is None in a statistic that was derived or unpickled.
+        pta_h0: the null model as it was given, or None in a statistic that was unpickled or has no PTA.
         pta_hs: the same of the signal model.
     """
 
+    pta_h0: Any = None
+    pta_hs: Any = None
     _constants: tuple[tuple[str, Any], ...] = ()
 
     def __init__(self, pta_h0: Any, pta_hs: Any = "hd", dstype: str = "DFCC", **options: Any) -> None:
         super().__init__(pta_h0, pta_hs, dstype, **options)
         self.pta_h0, self.pta_hs = pta_h0, pta_hs
-        self._options = options
+        self._options: dict[str, Any] = {name: options.get(name) for name in ("rename", "common", "fixed")}
+        self._digest = statistic.reduced_array(self).digest
         self._constants = tuple(constants_in([pta for pta in (pta_h0, pta_hs) if is_pta(pta)]))
-        self._overridden: tuple[dict[str, Any], statistic.DetectionStatistic] | None = None
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("pta_h0", "pta_hs"):
-            return None
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        self._overridden: tuple[dict[str, Any], ReducedArray] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """PTAs do not pickle, so they stay behind."""
-        plain = statistic.statistic_of(statistic.reduced_array(self), self.dstype)
-        return dict(getattr(plain, "__getstate__", lambda: vars(plain))())
-
-    def with_dstype(self, dstype: str) -> statistic.DetectionStatistic:
-        """The same hypotheses with another filter, without a new set-up."""
-        other = super().with_dstype(dstype)
-        vars(other).update({name: value for name, value in vars(self).items() if name not in vars(other)})
-        return other
+        return super().__getstate__() | {"pta_h0": None, "pta_hs": None, "_overridden": None}
 
     def _at(self, params: Params) -> statistic.DetectionStatistic:
         """This statistic, with its Constants at the values that `params` gives them."""
@@ -128,12 +119,15 @@ class DetectionStatistic(statistic.DetectionStatistic):
         changed = {n: params[n] for n, value in self._constants if n in params and np.any(params[n] != value)}
         if not changed:
             return self
+        if self.pta_h0 is None or statistic.reduced_array(self).digest != self._digest:
+            raise InputError(
+                f"params gives the Constant {listing(changed)} another value, which needs a new set-up from the PTAs. "
+                "This statistic was unpickled, or has other pulsars or data. Leave that value out of params."
+            )
         key = {name: np.asarray(value).tolist() for name, value in changed.items()}
         if self._overridden is None or self._overridden[0] != key:
-            options = {name: self._options.get(name) for name in ("rename", "common", "fixed")}
-            array = enterprise_array(self.pta_h0, self.pta_hs, **options, constants=changed)
-            self._overridden = key, statistic.statistic_of(array, self.dstype)
-        return self._overridden[1].with_dstype(self.dstype)
+            self._overridden = key, enterprise_array(self.pta_h0, self.pta_hs, **self._options, constants=changed)
+        return statistic.statistic_of(self._overridden[1].with_template(self.template), self.dstype)
 
     def compute_os(self, params: Params) -> float:
         """The S/N at `params`, as `statistic` gives it."""

@@ -1,5 +1,7 @@
 """The stand-in for enterprise_extensions' development version, against dense matrices and closed forms."""
 
+import pickle
+
 import numpy as np
 import pytest
 from arrays import common, draw, pta, red
@@ -81,6 +83,10 @@ def test_params_override_constants(psrs):
     for gamma, others in ((3.0, {}), (2.0, efac), (13 / 3, {})):
         right = Reference(*build(gamma, others), params).result("DFCC")[0]
         assert old.compute_os(params | others | {"gw_gamma": gamma}) == pytest.approx(right, rel=1e-7)
+    for derived in (old.subset(["SIM0", "SIM2"]), old.simulate(params, rng=0), pickle.loads(pickle.dumps(old))):
+        assert derived.compute_os(params | {"gw_gamma": 13 / 3}) == derived.statistic(params)
+        with pytest.raises(gx.InputError, match="Constant gw_gamma another value"):
+            derived.compute_os(params | {"gw_gamma": 3.0})
 
 
 def test_names_of_the_first_argument():

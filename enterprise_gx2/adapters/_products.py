@@ -47,16 +47,9 @@ def _finite(name: str, value: Any, shape: tuple[int, ...], dtype: type = float) 
 def fourier_array(
     names: Sequence[Any], positions: Any, grams: Any, projections: Any, span: float, components: int, orf: Any
 ) -> ReducedArray:
-    """The array with power-law red noise in each pulsar and a common power law.
+    """The array with power-law red noise in each pulsar, and a common power law on `components` frequencies.
 
-    Args:
-        names: of the pulsars.
-        positions: unit vectors, shape (pulsars, 3).
-        grams: FᵀN⁻¹F in s⁻², shape (pulsars, 2n, 2n), with columns sin, cos at k / span for k = 1..n.
-        projections: FᵀN⁻¹r in s⁻¹, shape (pulsars, 2n).
-        span: in seconds.
-        components: the number of frequencies of the common process.
-        orf: its correlations under the signal hypothesis, as `orf_matrix` takes them.
+    `grams` are FᵀN⁻¹F and `projections` are FᵀN⁻¹r. `DetectionStatistic.from_fourier_products` gives all shapes.
     """
     names = [name.decode() if isinstance(name, bytes) else str(name) for name in names]
     count, components = len(names), require_count("gw_components", components)

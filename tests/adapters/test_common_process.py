@@ -119,6 +119,8 @@ def test_a_dropped_pulsar_has_no_common_process(psrs, span):
             first_shift = shift
         assert shift == pytest.approx(first_shift, abs=1e-5)
     assert np.isinf(stat.correlations(params).sigma).tolist() == [True, False, True]
+    if span:
+        assert stat.subset(["SIM2", "SIM0"]).statistic(params) == pytest.approx(stat.statistic(params), rel=1e-10)
     with pytest.raises(gx.InputError, match="dropped from 2 of 3 pulsars"):
         stat.statistic(params | {"SIM0_gw_k_drop": 0.1})
 
