@@ -35,7 +35,7 @@ def assert_prints(got, shown):
 
 def commands(code):
     lines = (line for line in code.replace("\\\n", " ").splitlines() if "enterprise-gx2 " in line)
-    return [shlex.split(line.split("enterprise-gx2 ", 1)[1], comments=True) for line in lines]
+    return [shlex.split(line.split("enterprise-gx2 ", 1)[1].removesuffix("&"), comments=True) for line in lines]
 
 
 @pytest.mark.filterwarnings("ignore::enterprise_gx2.AccuracyWarning")
@@ -55,7 +55,8 @@ def test_code_runs(page, tmp_path, monkeypatch, capsys):
         for arguments in commands(code) if language == "sh" else ():
             # Commands on the reader's own files or cluster can only be parsed.
             if "--mpi" not in arguments and (arguments[0] == "report" or any(a.startswith("data/") for a in arguments)):
-                assert main(arguments) == 0
+                short = ["--samples", "4"] if arguments[0] == "detection" else []
+                assert main([*arguments, *short]) == 0
             else:
                 assert parse(arguments).command == arguments[0]
         out = capsys.readouterr().out

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.linalg as sl
 from numpy.typing import ArrayLike
 from scipy import special
 
@@ -16,17 +15,14 @@ from ..base import (
     MAX_SCRAMBLES,
     Array,
     ChainError,
-    InputError,
-    ModelError,
     Seed,
     check_scramble_count,
     digest,
     require_count,
 )
 from ..distribution import WeightedDirichlet
-from ..filters import Filter, Sky, phase_statistics, unpadded_coordinates
 from ..io import PathLike
-from ..reduction import NAMED_ORFS, ArrayModel, KroneckerForm, ReducedArray, Sample, WhitenedArray, orf_name
+from ..reduction import ArrayModel, Sample
 from ..results import Rows, SavedResult, format_number, keeps_warnings, with_error
 from ..running import (
     Resources,
@@ -40,12 +36,10 @@ from ..running import (
 from ..statistic import DetectionStatistic, reduced_array
 from ._chain_run import ChainRun
 from ._samples import Samples
+from ._scramble_kinds import Draw, Scrambler, choose_scrambler, unitary_law
 
 # Scrambles come in seeded batches of fixed size, so that workers and checkpoints cannot change them.
 _BATCH = 500
-_PURPOSE = "Phase and sky scrambles"
-
-Draw = Callable[[int, np.random.Generator], Array]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -113,67 +107,10 @@ class ScrambleResult(SavedResult):
         return {"interval": self.interval, "least_sigma": self.least_sigma}
 
 
-def _unitary_law(whitened: WhitenedArray, dstype: str) -> WeightedDirichlet:
-    _, matrix = unpadded_coordinates(dstype, whitened)
-    return WeightedDirichlet(sl.eigvalsh(matrix), float(whitened.y_tilde @ whitened.y_tilde))
-
-
 def unitary_distribution(stat: DetectionStatistic, params: Mapping[str, Any]) -> WeightedDirichlet:
     """The exact distribution of D over uniformly random rotations of the ỹ that `stat.compress` returns."""
     array = reduced_array(stat)
-    return _unitary_law(array.whitened(params), array.dstype)
-
-
-def _draw_unitary(law: WeightedDirichlet, count: int, rng: np.random.Generator) -> Array:
-    return np.asarray(law.rvs(count, rng=rng))
-
-
-def _draw_phases(filter_: Filter, form: KroneckerForm, count: int, rng: np.random.Generator) -> Array:
-    return phase_statistics(filter_, form, rng.uniform(0, 2 * np.pi, (count, len(form.orf), form.roots.shape[2] // 2)))
-
-
-@dataclass(frozen=True)
-class _Scrambler:
-    kind: str
-    dstype: str
-    sky: Sky | None
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        match = None if self.sky is None or self.sky.max_match is None else float(self.sky.max_match)
-        return {"kind": self.kind, "max_match": match, "weighted": bool(self.sky and self.sky.weighted)}
-
-    def at(self, whitened: WhitenedArray) -> tuple[float, Draw]:
-        """The observed D, and a source of scrambled ones."""
-        filter_ = Filter.of(self.dstype, whitened)
-        if self.kind == "unitary":
-            return filter_.statistic(), partial(_draw_unitary, _unitary_law(whitened, self.dstype))
-        form = whitened.pair_form(_PURPOSE, self.dstype == "DFCC")
-        return filter_.statistic(), partial(self.sky.statistics if self.sky else _draw_phases, filter_, form)
-
-
-def _scrambler(
-    array: ReducedArray, whitened: WhitenedArray, kind: str, max_match: float | None, weighted: bool
-) -> _Scrambler:
-    if kind not in ("phase", "sky", "unitary"):
-        raise InputError(f"kind must be 'phase', 'sky' or 'unitary'; got {kind!r}.")
-    if (max_match is not None and (kind != "sky" or not 0 < max_match <= 1)) or (weighted and max_match is None):
-        raise InputError(f"max_match is for sky scrambles, between 0 and 1, and weighted needs it; got {max_match!r}.")
-    if kind == "unitary":
-        return _Scrambler(kind, array.dstype, None)
-    form = whitened.pair_form(_PURPOSE, array.dstype == "DFCC")
-    if kind == "phase":
-        if not array.paired or len(array.model.delta_b_common) > 1:
-            raise ModelError(
-                "Phase scrambles need one common process with a sine and a cosine at each frequency. Use sky scrambles."
-            )
-        return _Scrambler(kind, array.dstype, None)
-    name = orf_name(form.orf, array.require_positions())
-    if name in ("monopole", "gw_monopole"):
-        raise ModelError("A monopole is the same on every sky, so sky scrambles cannot change it. Use phase scrambles.")
-    return _Scrambler(
-        kind, array.dstype, Sky(NAMED_ORFS.get(name or ""), None if name else array.orf_function, max_match, weighted)
-    )
+    return unitary_law(array.whitened(params), array.dstype)
 
 
 def _batch(draw: Draw, seed: int, size: int, task: int) -> Array:
@@ -259,7 +196,7 @@ def scramble(
     )
     with single_thread():
         whitened = job.whitened()
-        scrambler = _scrambler(array, whitened, kind, max_match, weighted)
+        scrambler = choose_scrambler(array, whitened, kind, max_match, weighted)
         observed, draw = scrambler.at(whitened)
     job.check()
     settings = array.settings(size=size, seed=seed, **scrambler.settings)
@@ -280,7 +217,7 @@ def _numbered_sample(sampler: Callable[[Array], Sample], task: tuple[int, Array]
     return task[0], sampler(task[1])
 
 
-def _scramble_sample(model: ArrayModel, scrambler: _Scrambler, seed: int, size: int, task: tuple[int, Sample]) -> Array:
+def _scramble_sample(model: ArrayModel, scrambler: Scrambler, seed: int, size: int, task: tuple[int, Sample]) -> Array:
     observed, draw = scrambler.at(model.at(task[1]))
     rng = np.random.default_rng([seed, task[0]])
     return np.concatenate([[observed], *(draw(min(_BATCH, size - done), rng) for done in range(0, size, _BATCH))])
@@ -327,7 +264,7 @@ def posterior_scramble(
     )
     values, sampler = job.samples.values, array.sampler()
     _checked_size(size, len(values))
-    scrambler = _scrambler(array, job.whitened(), kind, max_match, weighted)
+    scrambler = choose_scrambler(array, job.whitened(), kind, max_match, weighted)
     job.check()
     settings = array.settings(size=size, seed=seed, **scrambler.settings)
     plain = sampler is Sample
