@@ -109,7 +109,12 @@ class ReweightedColumns:
     def compress(self, upper: Array, coefficients: Array) -> CompressedPulsar:
         """The pulsar, from the triangle `upper` of the whitened [basis | remainder]."""
         size, timing = len(self._upper), self._timing
-        small = np.column_stack([upper[:, :size] @ self._upper, upper[:, :size] @ coefficients + upper[:, size]])
+        # [columns | residuals] = [basis | remainder] @ mixing
+        mixing = np.zeros((size + 1, self._upper.shape[1] + 1), order="F")
+        mixing[:size, :-1] = self._upper
+        mixing[:, -1] = np.append(coefficients, 1)
+        is_square = len(upper) == size + 1  # Else there are no more TOAs than columns.
+        small = blas.dtrmm(1.0, upper, mixing, overwrite_b=1) if is_square else upper @ mixing
         log_norm = -log_volume(small, timing)
         if not self._fixed:
             return from_triangle(small[timing:, timing:], log_norm)
@@ -126,7 +131,7 @@ def triangle_of_gram(gram: Array, size: float, projection: Array, square: float)
     if failed or not lapack.dpocon(upper, size)[0] > 1 / _WORST_CONDITION:
         return None
     along = blas.dtrsv(upper, projection, trans=1)
-    result = np.zeros((len(upper) + 1, len(upper) + 1))
+    result = np.zeros((len(upper) + 1, len(upper) + 1), order="F")
     result[:-1, :-1], result[:-1, -1] = upper, along
     result[-1, -1] = np.sqrt(max(square - along @ along, 0.0))
     return result

@@ -138,7 +138,7 @@ CASES = {
     ),
     "ragged_dm_noise": lambda p: both(p, red(), each=dm_noise),
     "band_noise": lambda p: both(p, red(selection=selections.Selection(selections.by_frontend), name="band")),
-    "no_red_noise_in_one": lambda p: both(p, each=lambda i: [red()] * (i > 0)),
+    "no_red_noise_in_one": lambda p: both(p, each=lambda i: [red()] if i > 0 else []),
     "fixed_red_noise": lambda p: both(p, red(fixed_power_law())),
     "unmerged_columns": lambda p: both(p, red(combine=False), red(Tspan=None, name="other")),
     "free_spectrum": lambda p: both(
@@ -147,10 +147,10 @@ CASES = {
     "turnover": lambda p: both(p, red(), prior=turnover("gw")),
     "kernel": lambda p: both(p, red(), kernel()),
     "fft_bases": fft,
-    "sampled_basis": lambda p: both(p, red(), each=lambda i: [chromatic_index()] * (i == 1)),
+    "sampled_basis": lambda p: both(p, red(), each=lambda i: [chromatic_index()] if i == 1 else []),
     "sampled_basis_with_fixed_prior": lambda p: both(p, red(), chromatic_index(fixed_power_law)),
     "dip": lambda p: both(
-        p, red(), each=lambda i: [chromatic.dm_exponential_dip(55000, 56000, sign="negative")] * (i == 0)
+        p, red(), each=lambda i: [chromatic.dm_exponential_dip(55000, 56000, sign="negative")] if i == 0 else []
     ),
     "bayesephem": lambda p: both(with_planets(p), red(), deterministic_signals.PhysicalEphemerisSignal()),
     "wideband": lambda p: wideband(p, False),
@@ -182,7 +182,7 @@ HYPOTHESES = {
     "orf_per_frequency": lambda p: (pta(p, red(), common()), pta(p, red(), common(model_orfs.freq_hd(params=[4, 1])))),
     "shifted_phases": lambda p: (pta(p, red(), common()), pta(p, red(), common(HD, pshift=True, pseed=5))),
     "common_in_two_of_three": lambda p: tuple(
-        pta(p, red(), each=lambda i, s=s: [s] * (i > 0)) for s in (common(), common(HD))
+        pta(p, red(), each=lambda i, s=s: [s] if i > 0 else []) for s in (common(), common(HD))
     ),
 }
 

@@ -30,6 +30,8 @@ from ._whitening import Noise
 # Columns of shape (TOAs, any) as a function of the parameter vector.
 MovingColumns = Callable[[Array], Array]
 
+_ROWS_IN_CACHE = 128
+
 
 def require_finite(array: Array, what: str) -> Array:
     if not np.isfinite(array).all():
@@ -138,7 +140,8 @@ class SampledWhiteNoise:
     def __init__(
         self, white: WhiteNoise, columns: ReweightedColumns, residuals: Array, examples: Sequence[Array]
     ) -> None:
-        self._white, self._columns, self._residuals, self._example = white, columns, residuals, examples[0]
+        self._white, self._columns, self._example = white, columns, examples[0]
+        self._residuals, self._undelayed = residuals, columns.split(residuals)
         changes = np.round(np.log(np.array(examples) / examples[0]), 9)
         _, self._firsts, groups = np.unique(changes, axis=1, return_index=True, return_inverse=True)
         self._groups = groups.ravel()
@@ -153,7 +156,12 @@ class SampledWhiteNoise:
         scales = changes[self._firsts]
         if self._grams and np.allclose(changes, scales[self._groups], rtol=4e-15, atol=0):
             return np.asarray(sum(scale * gram for scale, gram in zip(scales, self._grams, strict=True)))
-        return _gram(self._columns.basis / np.sqrt(variances)[:, None])
+        basis, scales = self._columns.basis, variances[:, None] ** -0.5
+        gram = np.zeros((basis.shape[1], basis.shape[1]), order="F")
+        for start in range(0, len(basis), _ROWS_IN_CACHE):
+            rows = slice(start, start + _ROWS_IN_CACHE)
+            gram = blas.dsyrk(1.0, (basis[rows] * scales[rows]).T, 1.0, gram, overwrite_c=1)
+        return gram
 
     def _triangle(self, noise: Noise, remainder: Array) -> Array:
         """Of the whitened [basis | remainder]."""
@@ -174,7 +182,7 @@ class SampledWhiteNoise:
 
     def __call__(self, values: Array, delay: Array) -> CompressedPulsar:
         noise = self._white(values)
-        coefficients, remainder = self._columns.split(self._residuals - delay)
+        coefficients, remainder = self._columns.split(self._residuals - delay) if delay.any() else self._undelayed
         pulsar = self._columns.compress(self._triangle(noise, remainder), coefficients)
         return replace(pulsar, log_norm=pulsar.log_norm - 0.5 * noise.log_determinant())
 

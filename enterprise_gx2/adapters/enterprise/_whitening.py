@@ -90,7 +90,7 @@ class Noise:
             rows.append(toas[i])
             columns.append(toas[j])
             entries.append(lapack.dtrtri(lower, lower=1)[0][i, j])
-        places = np.concatenate(rows), np.concatenate(columns)
+        places = np.concatenate(rows).astype(np.int32), np.concatenate(columns).astype(np.int32)
         return sparse.csr_array((np.concatenate(entries), places), shape=(self.epochs.toas, self.epochs.toas))
 
     def whiten(self, columns: Array) -> Array:
