@@ -91,14 +91,16 @@ def _bins_between(edges: ArrayLike, angles: Array, usable: Array) -> list[Array]
         raise InputError(f"bins must be a number, or at least two increasing edges in radians; got {edges!r}.")
     if values[0] < 0 or values[-1] > 3.2:
         raise InputError(
-            f"The edges of bins are in radians, from 0 to pi; got {values[0]:g} to {values[-1]:g}. Use np.radians."
+            f"The edges of bins are in radians, from 0 to pi; got {values[0]:g} to {values[-1]:g}. "
+            "Use np.radians. On the command line, --edges are in degrees, from 0 to 180."
         )
     places = np.where(angles == values[-1], len(values) - 1, np.searchsorted(values, angles, side="right")) - 1
     bins = [np.flatnonzero(usable & (places == index)) for index in range(len(values) - 1)]
     for index, members in enumerate(bins):
         if not len(members):
             raise InputError(
-                f"The bin from {values[index]:.4g} to {values[index + 1]:.4g} radians is empty. "
+                f"The bin from {values[index]:.4g} to {values[index + 1]:.4g} radians is empty (that is, from "
+                f"{np.degrees(values[index]):.4g} to {np.degrees(values[index + 1]):.4g} degrees). "
                 "Join it to a neighbour, or give bins as a number."
             )
     return bins

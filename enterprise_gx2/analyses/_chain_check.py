@@ -7,7 +7,6 @@ import numpy as np
 
 from ..base import Array, warn
 
-FEWEST_ROWS = 4
 # The spread of the difference is about 1e-4 for the right model, 0.05 for changes that leave the p-value as it is
 # (30 common frequencies for 14), and from 0.5 up for those that move it.
 _HARMLESS = 0.15
@@ -21,30 +20,36 @@ def _spread(values: Array) -> float:
     return float(np.std(values, ddof=1))
 
 
+def _centred(values: Array, runs: Array) -> Array:
+    medians = np.array([np.median(values[runs == run]) for run in range(runs.max() + 1)])
+    return np.asarray(values - medians[runs])
+
+
 def _rows_off(differences: Array, rounding: float) -> int:
     """How many rows stand out, if they are few and all others agree closely. Otherwise 0."""
-    off = np.abs(differences - np.median(differences)) > _HARMLESS + rounding
+    off = np.abs(differences) > _HARMLESS + rounding
     if off.mean() <= _FEW and _spread(differences[~off]) < math.hypot(_HARMLESS / 5, rounding / 2):
         return int(off.sum())
     return 0
 
 
 def check_likelihoods(
-    column: Array, ours: Array, rounding: float, log_priors: Array, log_ratios: Callable[[], Array | None]
+    column: Array, ours: Array, runs: Array, rounding: float, log_priors: Array, log_ratios: Callable[[], Array | None]
 ) -> str:
     """The result's `chain_check`, with a warning for a mismatch. All arrays have one entry per row compared.
 
     Args:
         column: the chain's log likelihoods, whose last digit has the spacing `rounding`.
         ours: the null model's.
+        runs: the index of each row's run, counted from 0. Each run has its own constant.
         log_priors: samplers often store the posterior density under the likelihood's name.
         log_ratios: gives the signal model's log likelihood less the null's, or None if it has none.
     """
-    if np.ptp(column) == 0:
+    if not _centred(column, runs).any():
         return "not checked"
 
     def differences(model: Array) -> Array:
-        return min(column - model, column - model - log_priors, key=_spread)
+        return min(_centred(column - model, runs), _centred(column - model - log_priors, runs), key=_spread)
 
     from_null = differences(ours)
     spread, tolerance = _spread(from_null), math.hypot(_HARMLESS, rounding / 2)

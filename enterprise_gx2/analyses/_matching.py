@@ -43,7 +43,9 @@ def _warn_of_unused(array: ReducedArray, chain: Chain) -> None:
     for name, column in zip(chain.names, chain.samples.T, strict=True):
         owner = _PULSAR_NAME.match(name)
         if name in held:
-            if np.size(held[name]) > 1 or not parameters.agrees_with_held(name, column):
+            # Another model of a hypermodel may sample it. The chain's likelihoods then tell whether this one did.
+            elsewhere = name in parameters.signal_only or (chain.model is not None and chain.loglikelihood is not None)
+            if not elsewhere and (np.size(held[name]) > 1 or not parameters.agrees_with_held(name, column)):
                 overruled.append(name)
         elif name in needed:
             continue
@@ -79,16 +81,29 @@ def _idle_twins(array: ReducedArray, chain: Chain) -> dict[str, str]:
     return twins
 
 
-def _check_hypermodel(array: ReducedArray, chain: Chain) -> None:
-    """In the rows of one model, the other models' own parameters only sample their priors."""
-    parameters = array.parameters
-    if idle := [name for name in parameters.free if name in parameters.signal_only]:
-        mapping = parameters.renaming(idle, [name for name in parameters.free if name not in idle])
-        remedy = f"rename={mapping}" if mapping else "rename= to give them the null's values"
+def _check_signal_only(parameters: Parameters, chain: Chain, values: Array) -> None:
+    """The null's likelihood says nothing about the signal model's own parameters."""
+    idle = [name for name in parameters.free if name in parameters.signal_only]
+    if not idle:
+        return
+    mapping = parameters.renaming(idle, [name for name in parameters.free if name not in idle])
+    renaming = f"rename={mapping}" if mapping else "rename= to give them the null's values"
+    remedy = f"Build the statistic with {renaming}, or hold them with fixed={{name: value}}."
+    if chain.nmodel is not None:
         raise ChainError(
             f"Only the signal model has {listing(idle)}, so in the null model's rows of this hypermodel chain they "
-            f"merely sample their priors. Build the statistic with {remedy}, or hold them with fixed={{name: value}}."
+            f"merely sample their priors. {remedy}"
         )
+    # Without an nmodel column, the user may have put these values there on purpose.
+    if len(chain) >= _ROWS_TO_TELL and np.ptp(values[:, np.isin(parameters.names, idle)], axis=0).any():
+        warn(
+            f"The null's chain cannot have measured {listing(idle)}, which only the signal model has. If the rows are "
+            f"from a hypermodel, these values are draws from the priors, and give a poor filter. {remedy}"
+        )
+
+
+def _check_hypermodel(array: ReducedArray, chain: Chain) -> None:
+    """In the rows of one model, the other models' own parameters only sample their priors."""
     if chain.nmodel != 0 and not chain.model_requested:
         warn(
             f"All rows of this hypermodel chain have nmodel = {chain.nmodel}, where the null model is usually 0. "
@@ -118,9 +133,10 @@ def matched_values(array: ReducedArray, chain: Chain) -> Array:
     positions = _positions(parameters, chain)
     if missing := [name for name in parameters.free if name not in positions]:
         raise ChainError(parameters.explain_missing(missing, chain.names, "the chain"))
+    values = _values(parameters, chain)
+    _check_signal_only(parameters, chain, values)
     if chain.nmodel is not None:
         _check_hypermodel(array, chain)
     _warn_of_unused(sampled_array(array, chain)[0], chain)
-    values = _values(parameters, chain)
     parameters.warn_if_outside(values, lambda index: f"row {chain.rows[index]}")
     return values

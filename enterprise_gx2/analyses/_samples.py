@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..base import Array
+from ..base import Array, ChainError, InputError
 from ..io import Chain
 from ..running import autocorrelation_time, carriers, standard_error
 
@@ -38,6 +38,11 @@ class Samples:
     def weights(self) -> Array | None:
         """They sum to 1. None stands for equal weights."""
         return None if self.chain is None else self.chain.weights
+
+    @property
+    def error(self) -> type[InputError]:
+        """What a sample that fails is reported as."""
+        return InputError if self.chain is None else ChainError
 
     @cached_property
     def distinct(self) -> tuple[Array, Array]:

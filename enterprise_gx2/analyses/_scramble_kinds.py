@@ -72,8 +72,15 @@ def choose_scrambler(
             )
         return Scrambler(kind, array.dstype, None)
     name = orf_name(form.orf, array.require_positions())
-    if name in ("monopole", "gw_monopole"):
+    of_cosine = None if name is None else NAMED_ORFS[name]
+    if name is None and array.orf_function is None:  # A Legendre polynomial, or a pattern that some pulsars lack.
+        _, weights, pattern = form.pair_terms(whitened.y_tilde)
+        if (curve := array.pattern_of_angle(pattern, weights > 0)) is not None:
+            of_cosine = partial(_through_angle, curve)
+    if of_cosine is not None and np.ptp(of_cosine(np.linspace(-1, 1, 8))) == 0:
         raise ModelError("A monopole is the same on every sky, so sky scrambles cannot change it. Use phase scrambles.")
-    return Scrambler(
-        kind, array.dstype, Sky(NAMED_ORFS.get(name or ""), None if name else array.orf_function, max_match, weighted)
-    )
+    return Scrambler(kind, array.dstype, Sky(of_cosine, None if of_cosine else array.orf_function, max_match, weighted))
+
+
+def _through_angle(curve: Callable[[Array], Array], cosines: Array) -> Array:
+    return curve(np.arccos(np.clip(cosines, -1, 1)))

@@ -206,7 +206,7 @@ def scramble(
         prepare=int,
         count=math.ceil(size / batch),
         width=batch,
-        identity={"model or data": array.fingerprint, "params": digest([job.samples.values[0]]), **settings},
+        identity={**array.identity, "params": digest([job.samples.values[0]]), **settings},
         unit="block",
         label=lambda task: f"Block {task} of the scrambles",
     )

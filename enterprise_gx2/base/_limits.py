@@ -31,7 +31,7 @@ def pair_covariance_gigabytes(pulsars: int, columns: int) -> float:
 def check_pair_covariance_size(pulsars: int, columns: int) -> None:
     needed, installed = pair_covariance_gigabytes(pulsars, columns), installed_gigabytes()
     if needed > installed:
-        raise InputError(
+        raise ModelError(
             f"The pair covariance of {pulsars:,} pulsars needs about {needed:,.0f} GB, and the machine has "
             f"{installed:,.0f} GB. Go without the pair covariance, or take fewer pulsars with stat.subset."
         )

@@ -3,18 +3,28 @@
 import argparse
 import json
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 
 from .. import analyses
-from ..base import MAX_DRAWS, MAX_FREQUENCIES, MAX_SCRAMBLES, check_scramble_count, logged_warnings, require_count, warn
+from ..base import (
+    MAX_DRAWS,
+    MAX_FREQUENCIES,
+    MAX_SCRAMBLES,
+    InputError,
+    check_scramble_count,
+    logged_warnings,
+    require_count,
+    warn,
+)
 from ..filters import check_rtol
 from ..io import Chain, load_chain, read_parameters
 from ..report import check_folder, detection_report, output_files
 from ..results import SavedResult
-from ..statistic import DetectionStatistic, reduced_array, statistic_of
+from ..statistic import DetectionStatistic, load_statistic, reduced_array, statistic_of
 from ._arguments import COMMANDS, flag, given
 from ._models import build_statistic
 from ._output import check_outputs, deliver, print_answer
@@ -75,6 +85,13 @@ def _noting(stat: DetectionStatistic, warnings: list[str], command: dict[str, An
     return statistic_of(replace(reduced_array(stat), command=command, setup_warnings=tuple(warnings)), stat.dstype)
 
 
+def _save_statistic(stat: DetectionStatistic, path: str, overwrite: bool) -> None:
+    with suppress(InputError):
+        if not overwrite and reduced_array(load_statistic(path)).identity == reduced_array(stat).identity:
+            return  # The same command saved it before it was interrupted.
+    stat.save(path, overwrite=overwrite)
+
+
 def _keywords(args: argparse.Namespace, executor: Executor | None) -> dict[str, Any]:
     command = COMMANDS[args.command]
     keywords = {option: getattr(args, option) for option in command.options if given(args, option)}
@@ -125,7 +142,7 @@ def execute(args: argparse.Namespace, executor: Executor | None, out: IO[str]) -
     with logged_warnings() as building:
         stat = build_statistic(args, source["chain"].names if args.chain else list(source.get("params", ())))
     if args.save_statistic:
-        _noting(stat, building, None).save(args.save_statistic, overwrite=args.overwrite)
+        _save_statistic(_noting(stat, building, None), args.save_statistic, args.overwrite)
     stat, keywords = _noting(stat, [*reading, *building], _inputs(args)), _keywords(args, executor)
 
     if args.command == "detection":

@@ -36,7 +36,8 @@ def check_outputs(args: argparse.Namespace) -> None:
     paths = {option: path for option in _OUTPUTS if (path := getattr(args, option, None))}
     protect_inputs(args, [("--" + option.replace("_", "-"), path) for option, path in paths.items()])
     for option, path in paths.items():
-        check_writable(path, overwrite=args.overwrite or option == "checkpoint")
+        # A run that continues finds these two from before. Whether they are its own is found out later.
+        check_writable(path, overwrite=args.overwrite or option in ("checkpoint", "save_statistic"))
     if "plot" in paths:
         _picture_format(paths["plot"])
 

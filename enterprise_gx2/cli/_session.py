@@ -73,6 +73,8 @@ def _only_our_messages() -> Iterator[None]:
 def _how_to_continue(args: argparse.Namespace) -> str:
     if checkpoint := getattr(args, "checkpoint", None):
         return f"run again to continue from {checkpoint}."
+    if args.command == "detection":
+        return "run the same command again to continue."
     return "--checkpoint would keep finished work."
 
 

@@ -13,7 +13,7 @@ from ._compress import CompressedPulsar
 from ._model import ArrayModel, Sample, replaced_values
 from ._orfs import function_of_angle, orf_name
 from ._parameters import Parameters
-from ._subset import idle_values, subset_indices, subset_model, subset_residuals, subset_sample
+from ._subset import idle_values, subset_indices, subset_model, subset_residuals, subset_sampler
 from ._template import template_places, template_sample
 from ._whitened import WhitenedArray
 
@@ -64,6 +64,11 @@ class ReducedArray:
         if self.template:
             parts += ["template", *self.template, np.array(list(self.template.values()))]
         return digest(parts)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What tells this statistic from others. The fingerprint misses a choice between two like processes."""
+        return {"model or data": self.fingerprint, "process": self.common_name}
 
     @property
     def template(self) -> dict[str, float]:
@@ -140,7 +145,7 @@ class ReducedArray:
     def require_fixed_pulsars(self, purpose: str) -> None:
         if self.varying_pulsars:
             raise ModelError(
-                f"{purpose} needs fixed white noise, bases and delays, but they have sampled parameters in "
+                f"{purpose} needs fixed white noise, bases and delays, and no dropout, but these vary in "
                 f"{listing(self.varying_pulsars)}. Make those Constants."
             )
 
@@ -165,7 +170,7 @@ class ReducedArray:
             pulsar_names=kept_names,
             positions=self.require_positions()[kept],
             digest=digest([self.digest, "subset", *kept_names]),
-            sample=Sample if self.sample is Sample else partial(subset_sample, self.sample, kept),
+            sample=Sample if self.sample is Sample else subset_sampler(self.sample, kept),
             compress_residuals=compress,
             varying_pulsars=tuple(name for name in self.varying_pulsars if name in kept_names),
             whole=self.whole or self,

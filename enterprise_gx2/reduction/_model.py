@@ -134,11 +134,14 @@ class ArrayModel:
 
         return cholesky
 
-    def at(self, sample: Sample) -> WhitenedArray:
-        """Steps 3 and 4 at one point in parameter space."""
+    def at(self, sample: Sample, *, low_rank: bool = True) -> WhitenedArray:
+        """Steps 3 and 4 at one point in parameter space.
+
+        `low_rank` takes the short cut for a monopole or dipole in the null, which gives ỹ in another basis.
+        """
         priors = _Priors(self.spectra, sample.values, sample.spectra)
         pulsars = [sample.pulsars.get(index, pulsar) for index, pulsar in enumerate(self.pulsars)]
-        shares, null, patterns = _split_null(self._couplings(self.b0_common, priors, sample))
+        shares, null, patterns = _split_null(self._couplings(self.b0_common, priors, sample), low_rank)
         cholesky = self._own_cholesky(pulsars, priors, shares)
 
         # One pulsar at a time, so that its matrices stay in cache and their memory is reused.
@@ -178,10 +181,12 @@ class _Priors:
         return self.matrices[index] if index in self.matrices else self.flat[self._spectra.entries(index)]
 
 
-def _split_null(couplings: list[Coupling]) -> tuple[list[tuple[Coupling, Array]], list[Coupling], list[Array] | None]:
+def _split_null(
+    couplings: list[Coupling], low_rank: bool
+) -> tuple[list[tuple[Coupling, Array]], list[Coupling], list[Array] | None]:
     """The part of each correlated process that pulsars whiten by themselves, the rest, and its patterns if few."""
     splits = [split for coupling in couplings if (split := low_rank_split(coupling.orf)) is not None]
-    if len(splits) < len(couplings):
+    if not low_rank or len(splits) < len(couplings):
         shares = [(coupling, coupling.orf.diagonal()) for coupling in couplings]
         return shares, [coupling.cross_only() for coupling in couplings], None
     shares = [(coupling, share) for coupling, (share, _) in zip(couplings, splits, strict=True)]

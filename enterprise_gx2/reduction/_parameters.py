@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,12 @@ class Parameters:
     def free(self) -> list[str]:
         return [name for name in self.names if name not in self.fixed and name not in self.idle]
 
-    @property
+    @cached_property
     def held(self) -> dict[str, Any]:
         """What the model's Constants and the caller hold at a value."""
-        return {**self.constants, **self.fixed}
+        # One model may sample what the other has as a Constant.
+        sampled = set(self.names)
+        return {name: value for name, value in self.constants.items() if name not in sampled} | dict(self.fixed)
 
     def fixing(self, fixed: Mapping[str, Any] | None) -> "Parameters":
         fixed = {} if fixed is None else dict(fixed)

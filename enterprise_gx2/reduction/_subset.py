@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,13 @@ def idle_values(
     return idle
 
 
-def subset_sample(sample: Callable[[Array], Sample], kept: list[int], values: Array) -> Sample:
+def subset_sampler(sample: Callable[[Array], Sample], kept: list[int]) -> Callable[[Array], Sample]:
+    if hasattr(sample, "only"):  # It can skip the work on the other pulsars' TOAs.
+        sample = sample.only(kept)
+    return partial(_subset_sample, sample, kept)
+
+
+def _subset_sample(sample: Callable[[Array], Sample], kept: list[int], values: Array) -> Sample:
     whole = sample(values)
     return replace(
         whole,

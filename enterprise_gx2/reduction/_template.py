@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..base import Array, ModelError, listing
 from ._model import ArrayModel, Sample, replaced_values
 from ._parameters import Parameters
@@ -41,7 +43,10 @@ def template_places(
                 "it sampled, and hold it at the chain's value with fixed=."
             )
     values = {parameters.names.index(name): parameters.lookup(template, name) for name in allowed}
-    return {place: value for place, value in values.items() if value is not None}
+    given = {place: value for place, value in values.items() if value is not None}
+    inside = np.clip(0.0, parameters.lower, parameters.upper)
+    parameters.warn_if_outside(replaced_values(inside, given)[None], lambda _: "the template")
+    return given
 
 
 def template_sample(

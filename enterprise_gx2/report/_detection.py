@@ -9,12 +9,22 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..base import AccuracyWarning, InputError, digest, listing, logged_warnings, require_count, warn
+from ..base import (
+    AccuracyWarning,
+    ChainError,
+    InputError,
+    ModelError,
+    digest,
+    listing,
+    logged_warnings,
+    require_count,
+    warn,
+)
 from ..io import Chain, PathLike, load_chain, write_atomically
 from ..results import Rows, Summary
 from ..running import resolve_seed
 from ..statistic import DetectionStatistic, reduced_array
-from ._folder import PAGE, TABLE, check_folder, claim_folder
+from ._folder import PAGE, TABLE, check_folder, checkpoint_of, claim_folder, remove_outputs
 from ._latex import latex_table
 from ._parts import PARTS, Part
 
@@ -108,23 +118,25 @@ def detection_report(
     """
     array, path, seed = reduced_array(stat), check_folder(folder), resolve_seed(0 if rng is None else rng, None)
     pairs = len(array.pulsar_names) * (len(array.pulsar_names) - 1) // 2
-    bins = max(1, min(_BINS, pairs // _LEAST_PAIRS_PER_BIN)) if bins is None else require_count("bins", bins)
+    bins = (
+        max(1, min(_BINS, pairs // _LEAST_PAIRS_PER_BIN)) if bins is None else require_count("bins", bins, most=pairs)
+    )
     with logged_warnings() as reading:
         loaded = load_chain(chain, burn=burn, model=model, samples=samples, weights=weights)
-    counts = _sample_counts(part_samples, len(loaded))
+    settings: dict[str, dict[str, Any]] = {
+        name: {"samples": count if count < len(loaded) else None}
+        for name, count in _sample_counts(part_samples, len(loaded)).items()
+    }
+    settings["bins"] |= {"bins": bins, "rng": seed}
     rows = digest([loaded.rows, loaded.samples, *([] if loaded.weights is None else [loaded.weights])])
-    identity = {"model or data": array.fingerprint, "chain": rows, "samples": counts, "bins": bins, "seed": seed}
+    claim_folder(path, {**array.identity, "chain": rows, **settings}, overwrite)
 
     results: dict[str, Any] = {}
     skipped: dict[str, str] = {}
     notes: list[str] = []
-    claim_folder(path, identity, overwrite)
+    running = {"workers": workers, "executor": executor, "progress": progress}
     for part in PARTS:
-        options: dict[str, Any] = {"workers": workers, "executor": executor, "progress": progress}
-        options["checkpoint"] = path / "checkpoints" / f"{part.name}.h5"
-        options["samples"] = counts[part.name] if counts[part.name] < len(loaded) else None
-        if part.name == "bins":
-            options |= {"bins": bins, "rng": seed}
+        options = settings[part.name] | running | {"checkpoint": checkpoint_of(path, part)}
         if not results:
             result = part.analysis(stat, chain=loaded, **options)
             result = replace(result, warnings=list(dict.fromkeys([*reading, *result.warnings])))
@@ -132,8 +144,9 @@ def detection_report(
         else:
             try:
                 result, new = _further_part(part, stat, loaded, options)
-            except InputError as error:
+            except (ModelError, ChainError) as error:  # The model does not allow it, or not at some sample.
                 skipped[part.name] = str(error)
+                remove_outputs(path, part)
                 continue
             for message in new:
                 warn(message, AccuracyWarning)

@@ -24,6 +24,7 @@ from ..reduction import (
     Spectra,
     Spectrum,
 )
+from ._stored_pattern import StoredPattern, pattern_table
 from ._stored_priors import StoredPriors, no_draws, stored_priors
 
 _KIND = "statistic"
@@ -83,6 +84,7 @@ def _describe(array: ReducedArray) -> dict[str, Any]:
         "parameters": {**_take(array.parameters, _PARAMETERS), "signal_only": sorted(array.parameters.signal_only)},
         "priors": None if priors is None else _take(priors, ("slope", "curvature")),
         "amplitude": None if amplitude is None else _take(amplitude, ("place", "value")),
+        "pattern": pattern_table(array),
         "whole": None if array.whole is None else _describe(array.whole),
     }
 
@@ -105,6 +107,7 @@ def _build(saved: dict[str, Any]) -> ReducedArray:
         parameters=parameters,
         draw=no_draws,
         log10_amplitude=None if saved["amplitude"] is None else Amplitude(**saved["amplitude"]),
+        orf_function=None if saved["pattern"] is None else StoredPattern(saved["pattern"]),
         whole=None if saved["whole"] is None else _build(saved["whole"]),
         **{name: saved[name] for name in _REST},
     )

@@ -64,6 +64,8 @@ class Checkpoint:
     def _resume(self, saved: dict[str, Any]) -> None:
         ours = json.loads(json.dumps(self._identity))  # As it would be read back: tuples are lists.
         theirs = saved["identity"]
+        if "process" not in theirs:  # Format 1 did not record it.
+            ours.pop("process", None)
         changed = [key for key in {**ours, **theirs} if ours.get(key) != theirs.get(key)]
         if self._history is not None and changed == [self._history.chain.key]:
             if "chain/rows" in saved:

@@ -287,3 +287,43 @@ def test_another_value_for_a_constant(psrs):
     assert (
         "SIM0_Rcvr1_2_GASP_efac, which the model" in outcome(stat.statistic, params | {"SIM0_Rcvr1_2_GASP_efac": 9})[1]
     )
+
+
+def test_a_hypermodels_rows_without_their_model_column(hypermodel):
+    null, signal, chain = hypermodel
+    rows = {name: column[::2] for name, column in chain.items() if name != "nmodel"}
+    assert "cannot have measured gw_hd_gamma, gw_hd_log10_A" in run(gx.DetectionStatistic(null, signal), rows)[1]
+    held = gx.DetectionStatistic(null, signal, fixed={"gw_hd_gamma": 3, "gw_hd_log10_A": -14.3})
+    assert run(held, rows)[1] == run(held, chain, model=0)[1] == ""
+
+
+def test_a_constant_of_the_signal_model_that_the_null_samples(psrs):
+    prior = utils.powerlaw(
+        log10_A=parameter.Uniform(-15, -13.3)("gw_log10_A"), gamma=parameter.Constant(4.0)("gw_gamma")
+    )
+    stat = gx.DetectionStatistic(pta(psrs, red(), common()), pta(psrs, red(), common(HD, prior)))
+    params = draw(pta(psrs, red(), common()))
+    assert run(stat, {name: [value] for name, value in params.items()})[1] == outcome(stat.pvalue, params)[1] == ""
+
+
+def test_dead_points_that_are_reversed_or_joined(stat):
+    chain, rising = chain_around(stat, 80), np.arange(80.0)
+    for column in (rising[::-1], np.r_[rising[::2], rising[1::2]]):
+        with pytest.raises(gx.ChainError, match="dead points"):
+            gx.load_chain(chain | {"logl": column})
+
+
+def test_each_run_may_have_its_own_constant(stat):
+    first, second = with_likelihoods(stat, 10), with_likelihoods(stat, 10, seed=1)
+    assert run(stat, [first, second | {"lnlike": second["lnlike"] + 500}])[0].chain_check == "matched"
+    assert run(stat, [first, second | {"lnlike": second["lnlike"] + np.arange(10) % 3}])[0].chain_check == "mismatch"
+
+
+def test_a_subset_whose_chain_has_the_whole_arrays_names(psrs):
+    whole = gx.DetectionStatistic(pta(psrs, common()))
+    subset = whole.subset(["SIM0", "SIM2"])
+    assert [run(subset, with_likelihoods(model))[0].chain_check for model in (whole, subset)] == ["matched"] * 2
+
+
+def test_a_template_outside_the_priors(stat):
+    assert "the template has gw_gamma = -4.33333" in outcome(stat.with_template, {"gw_gamma": -13 / 3})[1]

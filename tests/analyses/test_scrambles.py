@@ -236,3 +236,11 @@ def test_too_many_scrambles(stat):
         gx.scramble(stat, arrays.typical(stat), "phase", size=1e30)
     with pytest.raises(gx.InputError, match="size gives 2,000,000,000 scrambles"):
         gx.posterior_scramble(stat, arrays.chain_around(stat, 200), "phase", size=10**7)
+
+
+def test_sky_scrambles_of_a_legendre_polynomial():
+    named, function = (
+        arrays.fourier_statistic(orf=orf) for orf in ("legendre_2", lambda a, b: 1.5 * (a @ b) ** 2 - 0.5)
+    )
+    first, second = (gx.scramble(s, arrays.typical(s), "sky", size=5, rng=0, progress=False) for s in (named, function))
+    np.testing.assert_allclose(first.statistics, second.statistics, rtol=1e-9)

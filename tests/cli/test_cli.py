@@ -256,11 +256,13 @@ def test_the_estimators_commands(answer, products, stat):
         assert got == {key: value for key, value in want.to_dict().items() if key != "provenance"}
 
 
-def test_a_saved_statistic_names_and_weights(answer, products, stat, tmp_path):
+def test_a_saved_statistic_names_and_weights(answer, command, products, stat, tmp_path):
     chain, weights = chain_around(stat, 30), np.arange(1.0, 31)
     np.save(tmp_path / "run.npy", np.column_stack([*chain.values(), weights]))
     (tmp_path / "names").write_text("\n".join([*chain, "mine"]))
-    answer("pvalue", *products, "--params", "params.json", "--dstype", "np", "--save-statistic", "s.h5")
+    saving = ["pvalue", *products, "--params", "params.json", "--save-statistic", "s.h5"]
+    assert answer(*saving, "--dstype", "np") == answer(*saving, "--dstype", "np")
+    assert "s.h5 exists" in command(*saving)[2]
     got = answer(
         "pvalue", "--statistic", "s.h5", "--chain", "run.npy", "--names", "names", "--weights", "mine", "--burn", 1
     )

@@ -54,5 +54,7 @@ def test_the_sketch_of_a_projected_form():
 def test_simulated_data_are_white_again(six):
     ptas = hypotheses(six, "clock")
     stat, params = gx.DetectionStatistic(*ptas), draw(*ptas) | {"clock_log10_A": -13.3}
-    data, _ = stat.simulate(params, rng=5).compress(params)
-    np.testing.assert_allclose(data, np.random.default_rng(5).standard_normal(48), atol=1e-9)
+    modes, array = np.random.default_rng(5).standard_normal(48), stat._array
+    assert np.linalg.norm(stat.simulate(params, rng=5).compress(params)[0]) == pytest.approx(np.linalg.norm(modes))
+    pulsars = array.model.with_data(array.whitened(params).unwhiten(modes, np.random.default_rng(0))).pulsars
+    np.testing.assert_allclose(array.with_pulsars(pulsars).whitened(params).y_tilde, modes, atol=1e-9)

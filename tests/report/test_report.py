@@ -88,5 +88,10 @@ def test_parts_are_skipped_with_their_reason_and_a_run_continues(psrs, tmp_path,
     assert list(first.results) == ["pvalue", "bayes_factor"]
     assert first.page.read_text().count("need an uncorrelated null") == 4
     assert not (tmp_path / "bins.pdf").exists()
+    (tmp_path / "checkpoints/bayes_factor.h5").write_text("junk")
+    with pytest.raises(gx.InputError, match="damaged"):
+        gx.detection_report(stat, chain, tmp_path, **QUIET)
     monkeypatch.setattr("enterprise_gx2.analyses._predictive._significance", lambda *_: 1 / 0)
-    assert gx.detection_report(stat, chain, tmp_path, **QUIET).to_dict() == first.to_dict()
+    assert gx.detection_report(stat, chain, tmp_path, overwrite=True, **QUIET).to_dict() == first.to_dict()
+    fewer = gx.detection_report(stat, chain, tmp_path, part_samples={"bayes_factor": 2}, overwrite=True, **QUIET)
+    assert len(fewer.results["bayes_factor"].rows) == 2

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from arrays import DATA, chain_around, common, draw, pta, red, typical, white
+from arrays import DATA, chain_around, common, draw, fourier_statistic, pta, red, typical, white
 from enterprise.signals import gp_priors, gp_signals, parameter, utils
 from scipy import stats
 
@@ -129,3 +129,14 @@ def test_statistics_and_results_are_told_apart(stat, tmp_path):
             load(tmp_path / name)
     with pytest.raises(gx.InputError, match="exists"):
         stat.save(tmp_path / "result")
+
+
+def test_a_function_of_the_angle_keeps_its_curve(tmp_path):
+    stat = fourier_statistic(orf=lambda a, b: 0.3 * (a @ b) ** 2)
+    loaded, params = saved(saved(stat, tmp_path), tmp_path), typical(stat)
+    first, second = (gx.binned_correlations(s, 2, params=params, simulations=1) for s in (stat, loaded))
+    np.testing.assert_allclose(second.estimates, first.estimates, rtol=1e-8)
+    first, second = (gx.scramble(s, params, "sky", size=5, rng=0, **QUIET) for s in (stat, loaded))
+    np.testing.assert_allclose(second.statistics, first.statistics, rtol=1e-8)
+    with pytest.warns(gx.InputWarning, match="not smooth enough"):
+        saved(fourier_statistic(orf=lambda a, b: round(a @ b, 3)), tmp_path)

@@ -12,7 +12,7 @@ import h5py
 import loky
 import numpy as np
 import pytest
-from arrays import ROOT, chain_around, fourier_statistic
+from arrays import ROOT, chain_around, common, draw, fourier_statistic, pta, red
 from threadpoolctl import threadpool_info
 
 import enterprise_gx2 as gx
@@ -242,3 +242,12 @@ def test_a_checkpoint_of_another_run_is_refused(stat, chain, serial, tmp_path):
 def test_an_unseeded_run_resumes_with_its_own_seed(stat, tmp_path):
     first, second = (gx.prior_pvalue(stat, samples=5, checkpoint=tmp_path / "c", progress=False) for _ in range(2))
     np.testing.assert_array_equal(first.logps, second.logps)
+
+
+@pytest.mark.filterwarnings("ignore::enterprise_gx2.AccuracyWarning")
+def test_a_checkpoint_of_another_common_process_is_refused(psrs, tmp_path):
+    null = pta(psrs, red(), common(), common(name="other"))
+    chain, options = {k: [v] for k, v in draw(null).items()}, {"checkpoint": tmp_path / "c", "progress": False}
+    gx.posterior_pvalue(gx.DetectionStatistic(null, common="gw"), chain, **options)
+    with pytest.raises(gx.InputError, match="another run.*process"):
+        gx.posterior_pvalue(gx.DetectionStatistic(null, common="other"), chain, **options)

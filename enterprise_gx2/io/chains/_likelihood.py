@@ -12,6 +12,7 @@ _INSPECTED_VALUES = 200
 _DOUBLE_DIGITS = 15
 # Independent rows rise this often in a row with a probability of 1e-20.
 _FEWEST_RISES = 20
+_FEWEST_ONE_WAY, _ONE_WAY_SHARE = 30, 0.85
 
 
 def rounding_of(values: Array) -> float:
@@ -45,29 +46,39 @@ def rounding_of(values: Array) -> float:
 
 
 class RisingWatch:
-    """Follows a column block by block, to see whether it only rises, as a nested sampler's dead points do."""
+    """Follows a column block by block, to see whether it is sorted, as a nested sampler's dead points are."""
 
     def __init__(self) -> None:
         self._last = np.empty(0)
-        self._rows = self._rows_before_fall = self._rises = 0
-        self._has_fallen = False
-        self.gain = 0.0  # from the first row to the first fall
+        self._rows = self._rises = self._falls = 0
+        self._first_run = (0, 0)  # the rows and the rises before the first fall
+        self._lowest, self._highest = math.inf, -math.inf
 
     def add(self, values: Array) -> None:
         values = values[np.isfinite(values)]
-        self._rows += len(values)
-        if self._has_fallen or not len(values):
+        if not len(values):
             return
-        values = np.concatenate([self._last, values])
-        falls = np.flatnonzero(values[1:] < values[:-1])
-        self._has_fallen = len(falls) > 0
-        rising = values[: falls[0] + 1] if self._has_fallen else values
-        self._rows_before_fall += len(rising) - len(self._last)
-        self._rises += int(np.count_nonzero(rising[1:] > rising[:-1]))
-        self.gain += float(rising[-1]) - float(rising[0])
+        steps = np.diff(values, prepend=self._last if len(self._last) else values[:1])
+        if not self._falls:
+            rising = steps[: np.argmax(steps < 0)] if np.any(steps < 0) else steps
+            self._first_run = self._rows + len(rising), self._rises + int(np.count_nonzero(rising))
+        self._rows += len(values)
+        self._rises += int(np.count_nonzero(steps > 0))
+        self._falls += int(np.count_nonzero(steps < 0))
+        self._lowest, self._highest = min(self._lowest, values.min()), max(self._highest, values.max())
         self._last = values[-1:]
 
     @property
-    def only_rose(self) -> bool:
+    def gain(self) -> float:
+        """From the lowest value to the highest."""
+        return float(self._highest - self._lowest)
+
+    @property
+    def is_sorted(self) -> bool:
+        rows, rises = self._first_run
         # Some samplers append their last live points unsorted.
-        return self._rises >= _FEWEST_RISES and 2 * self._rows_before_fall > self._rows
+        if rises >= _FEWEST_RISES and 2 * rows > self._rows:
+            return True
+        # Runs may also be reversed, or joined in one table. A Markov chain goes down as often as up.
+        most = max(self._rises, self._falls)
+        return most >= _FEWEST_ONE_WAY and most >= _ONE_WAY_SHARE * (self._rises + self._falls)

@@ -62,7 +62,7 @@ def _read_rows(selection: Selection, rows: Array, names: list[str], out: Array) 
             latest = np.concatenate([latest, past_burn])[-_ROWS_FOR_ROUNDING:]
     if likelihood_at is None:
         return None, 0.0
-    if watch.only_rose and selection.weights is None and not _is_sorted_posterior(run, watch):
+    if watch.is_sorted and selection.weights is None and not _is_sorted_posterior(run, watch):
         raise ChainError(
             f"The rows of {run.label} are in order of rising likelihood and have no weights, so they look like a "
             "nested sampler's dead points, which are not posterior samples. Add the sampler's weights as a column "
