@@ -29,13 +29,9 @@ WITH_EXAMPLES = {id(item): name for name, item in reversed(PUBLIC.items()) if ">
 
 
 def test_every_public_name_has_a_docstring():
+    texts = {name: inspect.getdoc(item) for name, item in PUBLIC.items()}
     # A dataclass without one gets its signature instead.
-    bare = [
-        name
-        for name, item in PUBLIC.items()
-        if (inspect.getdoc(item) or "(").split("(")[0] in ("", name.split(".")[-1])
-    ]
-    assert bare == []
+    assert [name for name, text in texts.items() if not text or text.startswith(f"{name.split('.')[-1]}(")] == []
 
 
 @pytest.mark.filterwarnings("ignore::enterprise_gx2.AccuracyWarning")

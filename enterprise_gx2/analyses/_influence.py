@@ -17,6 +17,8 @@ from ._estimates import EstimatesWithPValues, amplitude_units, estimate_fields, 
 
 _PURPOSE = "Statistics without each pulsar"
 _SHOWN = 5
+# The usual first sketch is too small for nearly half of the 15-year subsets, and a second try costs more than this.
+_RANK = 64
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -62,7 +64,7 @@ def _without_each(dstype: str, rtol: float, whitened: WhitenedArray) -> list[Any
     rows = []
     for kept, rest in without_each_pulsar(form):
         data = whitened.pulsar_data[kept].ravel()
-        rows.append([*_amplitude(rest, data), *Filter(dstype, rest, data, modes).significance(rtol)])
+        rows.append([*_amplitude(rest, data), *Filter(dstype, rest, data, modes).significance(rtol, rank=_RANK)])
     whole = Filter(dstype, form, whitened.y_tilde, modes).significance(rtol)
     return [*np.transpose(rows), whole.statistic, whole.logp]
 

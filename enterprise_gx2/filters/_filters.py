@@ -10,7 +10,7 @@ import scipy.linalg as sl
 from ..base import Array, InputError
 from ..reduction import DenseForm, Form, to_dense, zero_own_blocks
 from ._neyman_pearson import structured_tail
-from ._refine import refined_tail
+from ._refine import FIRST_RANK, refined_tail
 
 FILTERS = ("DFCC", "DF", "NP", "NPMV")
 CROSS_ONLY = ("DFCC", "NPMV")
@@ -83,15 +83,18 @@ class Filter:
             return _quadratic(self.base, self.y_tilde) / math.sqrt(2 * self.base.trace(2))
         return self.significance(rtol).statistic
 
-    def significance(self, rtol: float, threshold: float | None = None) -> Significance:
-        """D, and the tail at D or at `threshold`. The scale of NP and NPMV is as accurate as the tail."""
+    def significance(self, rtol: float, threshold: float | None = None, *, rank: int = FIRST_RANK) -> Significance:
+        """D, and the tail at D or at `threshold`. The scale of NP and NPMV is as accurate as the tail.
+
+        `rank` is that of the first sketch of DFCC and DF. It affects the time, and not the accuracy.
+        """
         structured = not self._linear and threshold is None
         if structured and (found := structured_tail(self.base, self.y_tilde, self.dstype == "NPMV", rtol)):
             value, tail = found
             return Significance(value / tail.std, tail.logp, tail.quadrature + tail.truncation)
         form = self.base if self._linear else DenseForm(self._unscaled())
         value, std = _quadratic(form, self.y_tilde), math.sqrt(2 * form.trace(2))
-        result = refined_tail(form, value if threshold is None else threshold * std, rtol)
+        result = refined_tail(form, value if threshold is None else threshold * std, rtol, rank=rank)
         return Significance(value / std, result.logp, result.quadrature + result.truncation)
 
 

@@ -12,6 +12,7 @@ from ._surrogate import Surrogate, Tail, single_precision_error, upper_tail
 SINGLE_RTOL = 1e-4
 # Smaller forms are diagonalised faster than they are sketched.
 SKETCH_SIZE = 700
+FIRST_RANK = 48
 # Doubling the rank gains about a factor of ten.
 _HOPELESS = 300
 
@@ -33,7 +34,7 @@ def refined_tail(
     rtol: float,
     transform: Callable[[Surrogate], Surrogate] = lambda surrogate: surrogate,
     *,
-    rank: int = 48,
+    rank: int = FIRST_RANK,
     sensitivity: float | None = None,
 ) -> Tail:
     """The tail at `value` of the form, or of its `transform`.
