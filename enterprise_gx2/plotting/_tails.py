@@ -126,12 +126,16 @@ def plot_refits(result: FrequentistResult, *, ax: Axes | None = None) -> Axes:
     floor = max(min(result.pvalue, result.plugin_pvalue, result.exceedance or 1) / 100, SMALLEST)
     weights = None if np.all(result.weights == 1) else result.weights
     ring: dict[str, Any] = {"color": GREEN, "fillstyle": "none", "markersize": 10}
-    entries = [
+    entries: list[tuple[Any, str]] = [
         (_draw_empirical(ax, result.statistics, weights, {"color": BLUE}), "Refitted simulations"),
         _draw_observed(ax, result.statistic),
         (ax.plot(result.statistic, result.pvalue, "s", color="black")[0], "Mean tail"),
         (ax.plot(result.statistic, result.plugin_pvalue, "o", **ring)[0], "Plug-in"),
     ]
+    x, tail = entries[0][0].get_data()
+    ax.set_xlim(
+        right=max(x[tail >= floor].max(initial=-np.inf), result.statistic) + 1
+    )  # Tilts reach far below the axis.
     if result.settings["dstype"] in ("DFCC", "NPMV"):  # The other filters are not centred.
         entries.append(_draw_gaussian(ax, 0.0, 1.0, floor))
     ax.set(yscale="log", ylim=(floor, 1.5), xlabel="S/N", ylabel=_LARGER)
