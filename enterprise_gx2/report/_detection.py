@@ -105,8 +105,8 @@ def detection_report(
         chain: the null model's chain, as anything that `load_chain` takes.
         folder: it is made if need be.
         samples: use at most this many rows in any part; by default the p-value uses all.
-        part_samples: the samples of single parts, in place of these defaults: {"patterns": 1500, "bins": 40,
-            "spectrum": 1000, "leave_one_out": 150, "bayes_factor": 3000}.
+        part_samples: the samples of single parts, in place of these defaults: {"patterns": 500, "bins": 20,
+            "spectrum": 400, "leave_one_out": 100, "bayes_factor": 2000}.
         bins: the number of bins in angle; by default 15, or fewer for a small array.
         rng: the seed of the simulations for the binned curve.
         overwrite: replace the report of another run in `folder`.
