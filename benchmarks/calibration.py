@@ -1,6 +1,6 @@
 """The Frequentist p-value with the marginal estimator, on simulated arrays with all parameters fitted.
 
-Name parts (uniformity, tail, importance, detection) to run only those. All take about 25 minutes of one core.
+Name parts (uniformity, tail, importance, detection) to run only those. All take about 40 minutes of one core.
 """
 
 import sys
@@ -17,7 +17,7 @@ import arrays  # isort: skip
 NULL_SETS = 1000
 RANKED_AMONG = 19
 SCREENED_SETS = 6000
-SCREEN = 0.03
+SCREEN = 0.06
 TAIL_REALIZATIONS = 100
 THRESHOLD_SETS = 600
 SIGNAL_SETS = 300
