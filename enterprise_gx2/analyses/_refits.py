@@ -118,7 +118,7 @@ def refit_realizations(
     count = settings["realizations"]
     own_function = isinstance(fitter, FunctionFitter)
     simulation = _Simulation(array.model, null, generator)
-    identity = {"model or data": array.fingerprint, "generator": simulation.origin(), **settings}
+    identity = {**array.identity, "generator": simulation.origin(), **settings}
     # Only the array's own function gives a correlation pattern that has parameters.
     needs_array = own_function or bool(array.sample(values).orfs)
     if needs_array:

@@ -62,10 +62,14 @@ def require(value: object, kind: type, origin: str) -> None:
 
 def legend(ax: Axes, entries: Sequence[tuple[Any, str]], title: str | None = None) -> None:
     """Above the axes, where it hides nothing. Labels stay text, whatever matplotlib would read into $ or _."""
+    for handle, label in entries:  # A user who adds to the picture and calls ax.legend() keeps these.
+        escaped = label.replace("$", r"\$")
+        handle.set_label(f" {escaped}" if label.startswith("_") else escaped)
+    ours = [handle for handle, _ in entries]
+    others = [handle for handle in ax.get_legend_handles_labels()[0] if not any(handle is own for own in ours)]
     longest = max(len(label) for _, label in entries)
     box = ax.legend(
-        [handle for handle, _ in entries],
-        ["label"] * len(entries),
+        handles=[*ours, *others],
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=min(len(entries), 3 if longest <= 12 else 2),
@@ -77,7 +81,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], title: str | None = Non
         borderaxespad=0,
         columnspacing=1.2,
     )
-    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+    for text, (_, label) in zip(box.get_texts(), entries, strict=False):
         text.set(text=label, parse_math=False)
 
 

@@ -137,3 +137,12 @@ def test_weights_are_in_the_pictures(stat, ax):
     result = gx.posterior_pvalue(stat, chain_around(stat, 6), weights=[1, 1, 1, 1, 1, 15], progress=False)
     assert plotting.plot_running_mean(result, ax=ax).lines[0].get_ydata()[-1] == pytest.approx(result.pvalue)
     assert max(bar.get_height() for bar in plotting.plot_statistics(result, ax=Figure().subplots()).patches) >= 4.5
+
+
+def test_users_can_add_to_a_picture_and_its_legend(stat, ax):
+    ax.plot([0, 1], [1, 0.1], label="Before")
+    plotting.plot_survival(stat.null_distribution(typical(stat)), samples={"_$x_$": [1.0, 2.0]}, ax=ax)
+    assert legend_labels(ax) == ["Generalized χ²", "_$x_$", "Gaussian", "Before"]
+    ax.plot([0, 1], [1, 0.2], label="After")
+    ax.legend()
+    assert len(legend_labels(ax)) == 5

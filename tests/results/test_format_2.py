@@ -1,0 +1,76 @@
+"""The files in format2/ were written by release 0.2.0, from the calls below, and must never be changed."""
+
+import dataclasses
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from arrays import ROOT, chain_around, typical
+
+import enterprise_gx2 as gx
+
+pytestmark = pytest.mark.filterwarnings("ignore::enterprise_gx2.AccuracyWarning")
+
+FORMAT_2 = ROOT / "tests/format2"
+QUIET = {"progress": False, "workers": 1}
+
+
+def weighted(stat):
+    return {"chain": chain_around(stat, 4), "weights": [1, 2, 3, 4], **QUIET}
+
+
+CALLS = {
+    "pvalue": lambda stat, **more: stat.pvalue(typical(stat)),
+    "predictive": lambda stat, **more: gx.posterior_pvalue(stat, **weighted(stat), **more),
+    "scramble": lambda stat, **more: gx.posterior_scramble(stat, kind="sky", size=9, rng=0, **weighted(stat), **more),
+    "frequentist": lambda stat, **more: gx.frequentist_pvalue(
+        stat, realizations=3, estimator="marginal", rng=0, **QUIET, **more
+    ),
+    "patterns": lambda stat, **more: gx.fit_patterns(
+        stat, ["hd", "dipole"], given_signal=True, **weighted(stat), **more
+    ),
+    "bins": lambda stat, **more: gx.binned_correlations(stat, 3, simulations=20, rng=0, **weighted(stat), **more),
+    "spectrum": lambda stat, **more: gx.per_frequency(stat, **weighted(stat), **more),
+    "influence": lambda stat, **more: gx.leave_one_out(stat, **weighted(stat), **more),
+    "bayes_factor": lambda stat, **more: gx.bayes_factor(stat, **weighted(stat), **more),
+}
+
+
+def assert_same_table(got, want):
+    assert list(got) == list(want)
+    for name, column in want.items():
+        if column.dtype.kind == "f":
+            np.testing.assert_allclose(got[name], column, rtol=2e-3)
+        else:
+            np.testing.assert_array_equal(got[name], column)
+
+
+@pytest.mark.parametrize("kind", CALLS)
+def test_results_open_whole(stat, kind):
+    loaded = gx.load_result(FORMAT_2 / f"{kind}.h5")
+    assert_same_table(loaded.table(), CALLS[kind](stat).table())
+    assert loaded.versions["enterprise_gx2"] == "0.2.0"
+    with h5py.File(FORMAT_2 / f"{kind}.h5") as file:
+        stored = {**file.attrs, **{name: file[name][()] for name in file if name != "json"}}
+        assert set(file["json"]) <= {field.name for field in dataclasses.fields(loaded)}
+    for name in stored.keys() - {"format", "format_version", "kind"}:
+        np.testing.assert_equal(getattr(loaded, name), stored[name])
+
+
+@pytest.mark.parametrize("kind", [kind for kind in CALLS if kind != "pvalue"])
+def test_half_finished_checkpoints_continue(stat, kind, tmp_path):
+    path = shutil.copyfile(FORMAT_2 / f"{kind}_checkpoint.h5", tmp_path / "c")
+    with h5py.File(path) as file:
+        done, before = file["done"][()], file["values"][()]
+    assert 0 < done.sum() < len(done)
+    assert_same_table(CALLS[kind](stat, checkpoint=path).table(), gx.load_result(FORMAT_2 / f"{kind}.h5").table())
+    with h5py.File(path) as file:
+        np.testing.assert_array_equal(file["values"][()][done], before[done])
+
+
+def test_a_statistic_opens_whole(stat):
+    loaded = gx.load_statistic(FORMAT_2 / "statistic.h5")
+    want = stat.with_dstype("NP").with_template({"gw_gamma": 4}).subset(["SIM5", "SIM1", "SIM2"])
+    assert (loaded.fingerprint, loaded.param_names) == (want.fingerprint, want.param_names)
+    assert loaded.pvalue(typical(stat)).logp == pytest.approx(want.pvalue(typical(stat)).logp, abs=1e-7)
