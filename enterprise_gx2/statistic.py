@@ -277,8 +277,7 @@ class DetectionStatistic:
             rng: a seed or a NumPy Generator.
         """
         self._array.require_fixed_pulsars("Simulation")
-        sample, generator = self._array.sampler()(self._array.values_of(params)), np.random.default_rng(rng)
-        whitened = self._array.model.at(sample, low_rank=False)  # What a seed draws depends on the basis.
+        whitened, generator = self._array.whitened_for_draws(params), np.random.default_rng(rng)
         modes = generator.standard_normal(len(whitened.y_tilde))
         if signal:
             modes = signal_cholesky(to_dense(whitened.true_difference())) @ modes
