@@ -277,7 +277,7 @@ class DetectionStatistic:
             rng: a seed or a NumPy Generator.
         """
         self._array.require_fixed_pulsars("Simulation")
-        whitened, generator = self._array.whitened_for_draws(params), np.random.default_rng(rng)
+        whitened, generator = self._array.at_for_draws(self._array.values_of(params)), np.random.default_rng(rng)
         modes = generator.standard_normal(len(whitened.y_tilde))
         if signal:
             modes = signal_cholesky(to_dense(whitened.true_difference())) @ modes

@@ -185,7 +185,7 @@ def frequentist_pvalue(
     with single_thread():
         plugin = stat.pvalue(estimate.params)
         null = TiltedNull(
-            array.at(values),
+            array.at_for_draws(values),
             array.dstype,
             plugin.statistic,
             count=count,

@@ -118,9 +118,9 @@ class ReducedArray:
     def whitened(self, params: Mapping[str, Any]) -> WhitenedArray:
         return self.at(self.values_of(params))
 
-    def whitened_for_draws(self, params: Mapping[str, Any]) -> WhitenedArray:
-        """`whitened`, always in the same basis, since what a seed draws depends on it."""
-        return self.model.at(self.sampler()(self.values_of(params)), low_rank=False)
+    def at_for_draws(self, values: Array) -> WhitenedArray:
+        """`at`, always in the same basis, since what a seed draws depends on it."""
+        return self.model.at(self.sampler()(values), low_rank=False)
 
     def amplitude_squared(self, values: Array) -> float:
         """A² of the common process, or 1 if its spectrum has no amplitude."""
