@@ -35,7 +35,9 @@ def test_the_likelihood_column_is_kept(name):
     np.testing.assert_array_equal(chain.loglikelihood, column[chain.rows])
 
 
-@pytest.mark.parametrize("name", ["lnpost", "log_prob", "logP", "lp__", "minuslogpost", "log_prior"])
+@pytest.mark.parametrize(
+    "name", ["lnpost", "log_prob", "logP", "lp__", "minuslogpost", "log_prior", "-log(like)", "-lnL", "neg_loglik"]
+)
 def test_a_density_is_no_likelihood(name):
     chain = gx.load_chain({**TABLE, name: LNLIKE})
     assert (chain.names, chain.loglikelihood) == (["a", "b"], None)

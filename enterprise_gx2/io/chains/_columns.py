@@ -11,7 +11,7 @@ LOGLIKELIHOOD = re.compile(r"(ln|log)(l|lik|like|likelihood|likelihoods|likes)")
 WEIGHT = re.compile(r"(posterior|sample|importance)?weights?|wts?|multiplicity")
 LOG_WEIGHT = re.compile(r"(ln|log)(w|wts?|(posterior|sample|importance)?weights?)")
 SERIES = re.compile(r"(chain|walker)(id|index)?")
-_DENSITY = re.compile(r"(minus|neg)?(ln|log)(p|prior|post|posterior|prob|probability|density|like|likelihood)|lp")
+_DENSITY = re.compile(r"(minus|neg)?(ln|log)(p|prior|post|posterior|prob|probability|density|l|like?|likelihood)|lp")
 _SAMPLER_STATE = re.compile(
     r"draw|index|iteration|(pt)?chainaccept|accept(prob|ancerate|ancefraction)|diverging"
     r"|potentialenergy|n(um)?steps|stepsize|treedepth|(ln|log)(zerr|lbirth)|nlive|ncall"
@@ -24,7 +24,8 @@ _NOT_PARAMETERS = (LOGLIKELIHOOD, WEIGHT, LOG_WEIGHT, SERIES, _DENSITY, _SAMPLER
 
 
 def has_role(name: str, role: re.Pattern[str]) -> bool:
-    return bool(role.fullmatch(re.sub(r"[\s_.()-]", "", name.lower())))
+    signed = re.sub(r"^\s*-", "minus", name.lower())  # GetDist heads a column with -log(like).
+    return bool(role.fullmatch(re.sub(r"[\s_.()-]", "", signed)))
 
 
 def find_column(header: Sequence[str], role: re.Pattern[str]) -> int | None:

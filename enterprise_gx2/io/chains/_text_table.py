@@ -91,9 +91,10 @@ class TextTable:
                     comments.append((number, line))
                 continue
             head.append((number, line))
-            rows += is_mostly_digits(line)
+            if is_mostly_digits(line):
+                rows += 1
             characters += len(line)
-            if rows >= _SAMPLED_LINES or len(head) >= _MOST_HEAD_LINES or characters > 4_000_000:
+            if rows >= _SAMPLED_LINES or len(head) >= _MOST_HEAD_LINES or characters > _BLOCK_CHARACTERS:
                 break
         return sorted([*head, *comments])
 
