@@ -40,7 +40,7 @@ from .results import (
     shared_fields,
     write_statistic,
 )
-from .running import progress_of
+from .running import progress_of, single_thread
 
 __all__ = ["DetectionStatistic", "load_statistic"]
 
@@ -85,7 +85,7 @@ class DetectionStatistic:
         progress: bool = True,
     ) -> None:
         check_dstype(dstype)
-        with logged_warnings() as log:
+        with logged_warnings() as log, single_thread():
             array = enterprise_array(
                 pta_h0, pta_hs, rename, common, fixed, progress=partial(progress_of, unit="pulsar", shown=progress)
             )
@@ -195,7 +195,8 @@ class DetectionStatistic:
 
     def statistic(self, params: Params) -> float:
         """The S/N at `params`: D, in units of its standard deviation under the null."""
-        return Filter.of(self.dstype, self._array.whitened(params)).statistic()
+        with single_thread():
+            return Filter.of(self.dstype, self._array.whitened(params)).statistic()
 
     @keeps_warnings
     def pvalue(self, params: Params, *, rtol: float = 1e-8) -> PValue:
@@ -212,8 +213,9 @@ class DetectionStatistic:
             S/N 5.51, p = 2.9e-05
         """
         array, rtol = self._array, check_rtol(rtol)
-        whitened = array.whitened(params)
-        statistic, logp, error = Filter.of(self.dstype, whitened).significance(rtol)
+        with single_thread():
+            whitened = array.whitened(params)
+            statistic, logp, error = Filter.of(self.dstype, whitened).significance(rtol)
         warn_if_inaccurate(error, rtol)
         return PValue(
             statistic=statistic,
@@ -227,7 +229,8 @@ class DetectionStatistic:
 
     def loglikelihood(self, params: Params) -> float:
         """The natural logarithm of the null model's likelihood at `params`, up to a constant."""
-        return null_loglikelihood(self._array.whitened(params))
+        with single_thread():
+            return null_loglikelihood(self._array.whitened(params))
 
     def compress(self, params: Params) -> tuple[Array, Array]:
         """ỹ of shape (modes,), which is N(0, I) under the null, and Q̃ of shape (modes, modes), with Tr Q̃² = 1/2."""
@@ -295,7 +298,8 @@ class DetectionStatistic:
             residuals = [residuals[name] for name in self.pulsar_names if name in residuals]
         if len(residuals) != len(self.pulsar_names):
             raise ModelError(f"Give one array for each of the {len(self.pulsar_names)} pulsars; got {len(residuals)}.")
-        return self._like(self._array.with_pulsars(self._array.compress_residuals(residuals)))
+        with single_thread():
+            return self._like(self._array.with_pulsars(self._array.compress_residuals(residuals)))
 
     def _like(self, array: ReducedArray) -> DetectionStatistic:
         other = type(self).__new__(type(self))

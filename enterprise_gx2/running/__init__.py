@@ -9,8 +9,8 @@ from ._progress import progress_of
 from ._runner import run
 from ._streams import SafeStream, write_safely
 from ._termination import Terminated, orderly_termination
+from ._threads import single_thread
 from ._work import ChainRows, Resources, Work
-from ._worker import single_thread
 
 __all__ = [
     "ChainRows",

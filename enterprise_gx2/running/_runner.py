@@ -12,8 +12,9 @@ from ._lock import locked
 from ._progress import progress_bar
 from ._streams import write_safely
 from ._termination import Terminated, orderly_termination
+from ._threads import single_thread
 from ._work import Resources, Work
-from ._worker import single_thread, start_worker
+from ._worker import start_worker
 
 # Starting workers takes about this long, and three times as long if they must import what `expand` needs.
 _STARTUP_SECONDS = 1.5

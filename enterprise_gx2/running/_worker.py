@@ -10,13 +10,12 @@ import uuid
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ..base import Array, InputError
+from ._threads import find_libraries_again, single_thread
 
 Function = Callable[[Any], Any]
 # A run's "compute" and perhaps its "expand", each pickled or, for threads, as it is.
@@ -46,19 +45,6 @@ class _Held(threading.local):
 
 
 _held = _Held()
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def single_thread() -> Any:
-    """A context in which BLAS uses one thread.
-
-    More threads slow these small matrices down, and would make the last bits depend on the core count.
-    """
-    return _controller().limit(limits=1, user_api="blas")
 
 
 def describe(error: Exception) -> str:
@@ -132,5 +118,5 @@ def serve(token: str, parcel: Parcel | None, inputs: Sequence[Any], request: int
             except Exception as error:
                 return Reply(unloadable=(name, describe(error)))
         _held.token = token
-        _controller.cache_clear()  # The imports may have brought another BLAS.
+        find_libraries_again()
     return compute_batch(inputs, **_held.functions)
