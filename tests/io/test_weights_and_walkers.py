@@ -36,7 +36,19 @@ def test_the_likelihood_column_is_kept(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["lnpost", "log_prob", "logP", "lp__", "minuslogpost", "log_prior", "-log(like)", "-lnL", "neg_loglik"]
+    "name",
+    [
+        "lnpost",
+        "log_prob",
+        "logP",
+        "lp__",
+        "minuslogpost",
+        "log_prior",
+        "-log(like)",
+        "-lnL",
+        "neg_loglik",
+        "-logLikes",
+    ],
 )
 def test_a_density_is_no_likelihood(name):
     chain = gx.load_chain({**TABLE, name: LNLIKE})

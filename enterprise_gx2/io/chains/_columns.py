@@ -11,7 +11,8 @@ LOGLIKELIHOOD = re.compile(r"(ln|log)(l|lik|like|likelihood|likelihoods|likes)")
 WEIGHT = re.compile(r"(posterior|sample|importance)?weights?|wts?|multiplicity")
 LOG_WEIGHT = re.compile(r"(ln|log)(w|wts?|(posterior|sample|importance)?weights?)")
 SERIES = re.compile(r"(chain|walker)(id|index)?")
-_DENSITY = re.compile(r"(minus|neg)?(ln|log)(p|prior|post|posterior|prob|probability|density|l|like?|likelihood)|lp")
+_DENSITY = re.compile(r"(minus|neg)?(ln|log)(p|prior|post|posterior|prob|probability|density)|lp")
+_NEGATED_LOGLIKELIHOOD = re.compile(f"(minus|neg){LOGLIKELIHOOD.pattern}")
 _SAMPLER_STATE = re.compile(
     r"draw|index|iteration|(pt)?chainaccept|accept(prob|ancerate|ancefraction)|diverging"
     r"|potentialenergy|n(um)?steps|stepsize|treedepth|(ln|log)(zerr|lbirth)|nlive|ncall"
@@ -20,7 +21,7 @@ _SAMPLER_STATE = re.compile(
 PROBABLY_BOOKKEEPING = re.compile(r"step|iter|sample|energy|chi2|(ln|log)(z|vol|x)")
 # No name at all, Stan's own columns, the index of a saved DataFrame, and Cobaya's terms of the posterior.
 _MARKED = re.compile(r"|\w+__|Unnamed: \d+|(minuslogprior|chi2)__.+")
-_NOT_PARAMETERS = (LOGLIKELIHOOD, WEIGHT, LOG_WEIGHT, SERIES, _DENSITY, _SAMPLER_STATE)
+_NOT_PARAMETERS = (LOGLIKELIHOOD, _NEGATED_LOGLIKELIHOOD, WEIGHT, LOG_WEIGHT, SERIES, _DENSITY, _SAMPLER_STATE)
 
 
 def has_role(name: str, role: re.Pattern[str]) -> bool:

@@ -27,6 +27,7 @@ from ._text_layout import Line, find_layout, fitted
 _BLOCK_CHARACTERS = 4_000_000
 _SAMPLED_LINES = 50
 _MOST_HEAD_LINES = 2_000
+_MOST_HEAD_CHARACTERS = 4_000_000
 # What pandas, R and spreadsheets write for NaN. In a parameter's column it is refused as NaN is.
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 
@@ -94,7 +95,7 @@ class TextTable:
             if is_mostly_digits(line):
                 rows += 1
             characters += len(line)
-            if rows >= _SAMPLED_LINES or len(head) >= _MOST_HEAD_LINES or characters > _BLOCK_CHARACTERS:
+            if rows >= _SAMPLED_LINES or len(head) >= _MOST_HEAD_LINES or characters > _MOST_HEAD_CHARACTERS:
                 break
         return sorted([*head, *comments])
 
